@@ -1,0 +1,3 @@
+from lp._errors import AccuracyWarning, InputError
+
+__all__ = ["AccuracyWarning", "InputError"]

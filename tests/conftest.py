@@ -1,0 +1,42 @@
+import json
+import os
+from pathlib import Path
+
+import hypothesis
+import numpy as np
+import pytest
+import threadpoolctl
+
+DATA = Path(__file__).parent / "data"
+
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+hypothesis.settings.load_profile("seeded")
+threadpoolctl.threadpool_limits(1)  # the test processes already fill the cores
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of reference scenarios and their answers."""
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def outside_data():
+    """The folder of other people's data, which holds `sites/` and `reference/`."""
+    folder = os.environ.get("CELLFAIR_OUTSIDE_DATA")
+    if not folder or not (Path(folder) / "sites").is_dir():
+        pytest.skip("CELLFAIR_OUTSIDE_DATA does not name the folder of third-party data")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def assert_expected():
+    """Check a dataset against the independent answers for a reference scenario."""
+    expected = json.loads((DATA / "expected.json").read_text())
+
+    def check(name, dataset):
+        for case in expected[name]:
+            values = dataset[case["variable"]].sel(case.get("select", {}))
+            np.testing.assert_allclose(values, case["values"], rtol=case["rel_tol"], err_msg=str(case))
+
+    return check
