@@ -9,7 +9,9 @@ import threadpoolctl
 
 DATA = Path(__file__).parent / "data"
 
-hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=30, database=None
+)
 hypothesis.settings.load_profile("seeded")
 threadpoolctl.threadpool_limits(1)  # the test processes already fill the cores
 

@@ -1,0 +1,65 @@
+"""The two-cell model for any number of stations, anywhere."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lp import InputError
+from lp._checks import Floats, Ints, as_array, as_number
+
+MAX_SITES = 7  # the modes double with each site
+
+
+def shannon_rate(log_signal: ArrayLike, log_disturbance: ArrayLike) -> Floats:
+    """log2(1 + signal / disturbance) from natural logarithms, so that no power overflows."""
+    return np.logaddexp(0, np.subtract(log_signal, log_disturbance)) / np.log(2)
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class ShannonCells:
+    """Up to seven stations of unit power, each on or off, serving their nearest users at Shannon rates.
+
+    `sites` has one row of coordinates for each station, in any dimension. Received power is
+    `distance ** -attenuation`, and `noise` is relative to the power at distance 1. Rates are in bit/s/Hz.
+    """
+
+    sites: Floats
+    attenuation: float
+    noise: float
+
+    def __init__(self, sites: ArrayLike, attenuation: float = 3.0, noise: float = 1.0) -> None:
+        object.__setattr__(self, "sites", _as_points("sites", sites))
+        object.__setattr__(self, "attenuation", as_number("attenuation", attenuation))
+        object.__setattr__(self, "noise", as_number("noise", noise))
+        if not 1 <= len(self.sites) <= MAX_SITES:
+            raise InputError(f"sites must list 1 to {MAX_SITES} stations, not {len(self.sites)}")
+        same = np.argwhere(np.triu((self.sites[:, None] == self.sites).all(axis=2), 1))
+        if len(same):
+            raise InputError(f"sites[{same[0, 0]}] and sites[{same[0, 1]}] are at the same place")
+
+    def mode_rates(self, positions: ArrayLike) -> tuple[Ints, Floats]:
+        """Each position's station, and its rate in each mode. Mode m has the stations in the bits of m + 1."""
+        points = _as_points("positions", positions)
+        count, dimension = self.sites.shape
+        if points.shape[1] != dimension:
+            raise InputError(f"positions need {dimension} coordinates each, as the sites have")
+        distances = np.linalg.norm(points[:, None] - self.sites, axis=2)
+        cells, nearest = distances.argmin(axis=1), distances.min(axis=1, keepdims=True)
+        if not nearest.all():
+            where = points[nearest.argmin()].tolist()
+            raise InputError(f"position {where} is at a station, where the rate is infinite")
+        on = (np.arange(1, 2**count) >> np.arange(count)[:, None] & 1).astype(float)
+        interference = (nearest / distances) ** self.attenuation  # relative to the signal
+        interference[np.arange(len(points)), cells] = 0
+        with np.errstate(divide="ignore"):
+            log_noise = np.log(self.noise) + self.attenuation * np.log(nearest)
+            disturbance = np.logaddexp(log_noise, np.log(interference @ on))
+        return cells, on[cells] * shannon_rate(0, disturbance)
+
+
+def _as_points(name: str, values: ArrayLike) -> Floats:
+    points = as_array(name, values, sign="any")
+    if points.ndim not in (1, 2):
+        raise InputError(f"{name} must be a list of points")
+    return points[:, None] if points.ndim == 1 else points
