@@ -1,0 +1,3 @@
+from contclass._pool import Pool
+
+__all__ = ["Pool"]

@@ -1,0 +1,8 @@
+"""Scenario files: their schema, the readers of users' files, and the built-in studies.
+
+`cellfair.run` is the way to run one.
+"""
+
+from scenarios._builtin import builtin_studies
+
+__all__ = ["builtin_studies"]

@@ -1,0 +1,3 @@
+from cellfair._cli import main
+
+main()

@@ -1,0 +1,154 @@
+"""The command line. Commands import what they need when they run, so that `--help` answers at once."""
+
+import json
+import logging
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cellfair import _api
+from cellfair._terminal import complain, print_files, print_page
+
+app = typer.Typer(
+    help="Capacity and flow throughput of wireless networks. Start with: cellfair run two-cell",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"cellfair {version('cellfair')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    scenario: Annotated[str, typer.Argument(help="A TOML file, or the name of a built-in study.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to write. Default: results/NAME.")
+    ] = None,
+    jobs: Annotated[int | None, typer.Option(metavar="N", help="Workers. Default: all cores.")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="S", help="Replaces the scenario's seed.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run the blocks on this Dask cluster.")
+    ] = None,
+) -> None:
+    """Run a scenario, and write its result, figures and report.
+
+    Work is saved as it is done: after an interruption, the same command goes on from there.
+    """
+    from scenarios._plan import plan
+
+    checked = plan(scenario, seed)
+    out = out or Path("results", checked.document.name)
+    try:
+        _, page = _api.run_into(checked, out, jobs, True, scheduler)
+    except KeyboardInterrupt:
+        complain(f"\nInterrupted. Finished work is saved in {out}; the same command goes on from there.")
+        sys.stderr.flush()
+        os._exit(130)  # compiled blocks cannot be interrupted, and must not be waited for
+    print_page(page, out)
+
+
+@app.command("list")
+def list_studies() -> None:
+    """List the built-in studies."""
+    from scenarios import builtin_studies
+
+    studies = builtin_studies()
+    for name, title in studies.items():
+        print(f"{name:{max(map(len, studies))}}  {title}")
+
+
+@app.command()
+def show(name: Annotated[str, typer.Argument(help="A name from `cellfair list`.")]) -> None:
+    """Print a built-in study's scenario, to copy and change."""
+    from scenarios._builtin import builtin_text
+
+    print(builtin_text(name), end="")
+
+
+@app.command()
+def plot(
+    result: Annotated[Path, typer.Argument(help="A result.nc, or its folder.")],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: beside the result.")] = None,
+) -> None:
+    """Draw the figures and the report of a result again."""
+    from cellfair._folder import claim
+    from cellfair._render import render
+    from cellfair._results import result_path
+
+    page, files = render(_api.load(result))
+    out = out or result_path(result).parent
+    with claim(out) as folder:
+        folder.publish(files)
+    print_files(page, out)
+
+
+@app.command()
+def merge(
+    results: Annotated[list[Path], typer.Argument(help="Two or more results, or their folders.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path("results/merged"),
+) -> None:
+    """Pool runs of one scenario with different seeds."""
+    print_page(_api.save_page(_api.merge(results), out), out)
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of scenario files, for editors."""
+    from scenarios._json_schema import json_schema
+
+    print(json.dumps(json_schema(), indent=2))
+
+
+def main() -> None:
+    """Run the command. The exit status is 2 for bad input."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    log = logging.getLogger("cellfair")
+    log.setLevel(logging.INFO)
+    log.addHandler(_Notes())
+    log.propagate = False
+    warnings.showwarning = _show_warning
+    try:
+        app(prog_name="cellfair")
+    except ValueError as error:
+        from lp import InputError
+
+        if not isinstance(error, InputError):
+            raise
+        complain(f"error: {error}")
+        sys.exit(2)
+
+
+class _Notes(logging.Handler):
+    """Writes to standard error as it is now, which a progress bar may have redirected."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        complain(record.getMessage())
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    complain(f"warning: {message}")

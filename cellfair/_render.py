@@ -1,0 +1,75 @@
+"""From a result to the bytes of its table, figures and report."""
+
+import base64
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib
+import xarray as xr
+
+from cellfair._page import STYLE, Page, Plate, csv_bytes, main_variable, scenario_of
+from cellfair._views import present
+
+
+def render(dataset: xr.Dataset) -> tuple[Page, dict[str, bytes]]:
+    """The page of a result, and its files by name."""
+    with matplotlib.rc_context(STYLE):
+        page = present(dataset)
+        figures = {f"{plate.name}.png": _png(plate) for plate in page.plates}
+    files = {**page.files, **figures, "report.html": _report(dataset, page, figures)}
+    if "result.csv" not in files:
+        files["result.csv"] = _long_table(dataset)
+    return page, files
+
+
+def _png(plate: Plate) -> bytes:
+    buffer = io.BytesIO()
+    plate.figure.savefig(buffer, format="png", pil_kwargs={"compress_level": 3})
+    return buffer.getvalue()
+
+
+def _long_table(dataset: xr.Dataset) -> bytes:
+    """One row for each entry of the main variable, with every variable that has a value there."""
+    dimensions = main_variable(dataset).dims
+    kept = dataset.drop_dims([name for name in dataset.dims if name not in dimensions])
+    if not dimensions:
+        return csv_bytes(kept.expand_dims("row").to_dataframe())
+    return csv_bytes(kept.to_dataframe(dimensions).reset_index())
+
+
+def _report(dataset: xr.Dataset, page: Page, figures: dict[str, bytes]) -> bytes:
+    template = Path(__file__).with_name("report.html.jinja").read_text("utf-8")
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    return (
+        environment.from_string(template)
+        .render(
+            about=dataset.attrs,
+            page=page,
+            warnings=dataset.attrs.get("warnings", "").splitlines(),
+            images={name: base64.b64encode(content).decode() for name, content in figures.items()},
+            scenario=_as_toml(scenario_of(dataset)),
+        )
+        .encode()
+    )
+
+
+def _as_toml(tables: dict[str, Any]) -> str:
+    def key(name: str) -> str:
+        return name if name.isidentifier() and name.isascii() else json.dumps(name, ensure_ascii=False)
+
+    def value(entry: Any) -> str:
+        if isinstance(entry, dict):
+            return "{ " + ", ".join(f"{key(name)} = {value(inner)}" for name, inner in entry.items()) + " }"
+        if isinstance(entry, list):
+            return "[" + ", ".join(map(value, entry)) + "]"
+        return repr(entry) if isinstance(entry, float) else json.dumps(entry, ensure_ascii=False)
+
+    sections = [
+        "\n".join([f"[{name}]", *(f"{key(k)} = {value(v)}" for k, v in table.items())])
+        for name, table in tables.items()
+        if isinstance(table, dict) and table
+    ]
+    return "\n\n".join(sections)

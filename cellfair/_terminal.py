@@ -1,0 +1,44 @@
+"""What the command prints. Nothing here imports the numerical stack."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cellfair._page import Page, Table
+
+_MOST_ROWS = 16
+
+
+def print_table(table: Table) -> None:
+    """Print a table in aligned columns; of a long one, evenly spaced rows."""
+    rows = table.cells()
+    shown = rows[:: -(-len(rows) // _MOST_ROWS) or 1]
+    lines = [[str(column) for column in table.rows.columns], *shown]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    print(table.title + (f" ({len(shown)} of {len(rows)} rows)" if len(shown) < len(rows) else ""))
+    for line in lines:
+        print("  " + "  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True)))
+
+
+def print_page(page: Page, out: Path) -> None:
+    """Print a result's answers and first table, and say where its files are."""
+    print(*page.answers, sep="\n")
+    for table in page.tables[:1]:
+        print()
+        print_table(table)
+    print()
+    print_files(page, out)
+
+
+def print_files(page: Page, out: Path) -> None:
+    """Say where the figures and the report are."""
+    print("Figures:", ", ".join(str(out / f"{plate.name}.png") for plate in page.plates))
+    print(f"Report:  {out / 'report.html'}")
+
+
+def complain(text: str) -> None:
+    """Print to standard error, unwrapped, so that paths stay whole."""
+    print(text, file=sys.stderr)
