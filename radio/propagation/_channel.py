@@ -1,0 +1,258 @@
+"""The gain from each cell to each point: path loss, line of sight, shadowing, entry loss and antenna."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from types import MappingProxyType
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lp import AccuracyWarning, InputError
+from lp._checks import Floats, as_array, as_choice, as_count
+from radio.propagation._antenna import Antenna
+from radio.propagation._buildings import Buildings, Users
+from radio.propagation._fields import Singles, normal_field, uniform_field, uniform_squares
+from radio.propagation._numbers import Real, check_field, from_db
+from radio.propagation._path_loss import Cost231, Hata, Link, Macro36814, PathLoss, PowerLaw
+from radio.propagation._tr38901 import RuralMacro, TwoStateLoss, UrbanMacro, UrbanMicro
+
+PATH_LOSS_MODELS: MappingProxyType[str, PathLoss] = MappingProxyType(
+    {
+        "power-law": PowerLaw(),
+        "tr36814-macro": Macro36814(),
+        **{f"hata-{name}": Hata(name) for name in ("urban", "suburban", "open")},
+        "hata-large-city": Hata(large_city=True),
+        **{f"cost231-{name}": Cost231(name) for name in ("urban", "metropolitan")},
+        "tr38901-uma": UrbanMacro(),
+        "tr38901-umi": UrbanMicro(),
+        "tr38901-rma": RuralMacro(),
+    }
+)
+
+_CHUNK = 16384  # points at a time, so that the intermediate arrays stay in the processor's cache
+_SHADOWING_DISTANCE_M = 50.0  # for the models that have no state
+_TOLERATED_SHARE = 0.01  # of the serving links, outside the model's distances
+
+
+@dataclass(frozen=True)
+class Shadowing:
+    """Normal shadowing in dB, correlated as `exp(-separation / distance_m)`. None takes the model's value.
+
+    The cells of a site share theirs, and `site_correlation` is the correlation between sites.
+    `sigma_db = 0` turns shadowing off. The power law and the Hata models have none of their own.
+    """
+
+    sigma_db: float | None = None
+    distance_m: float | None = None
+    site_correlation: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.sigma_db is not None:
+            check_field(self, "sigma_db", "non-negative", 30)
+        if self.distance_m is not None:
+            check_field(self, "distance_m")
+        if self.site_correlation is not None:
+            check_field(self, "site_correlation", "non-negative", 1)
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Everything between a cell's antenna port and an isotropic receiver, except fast fading and terrain.
+
+    `path_loss` is a model or a name in `PATH_LOSS_MODELS`. `penetration_loss_db` applies to every user, on
+    top of what `buildings` adds. `line_of_sight` is "random", "always" or "never". What is random depends
+    only on `seed` and on the positions of site and user: not on the pixel grid, nor on the other sites.
+    """
+
+    path_loss: PathLoss | str = "tr36814-macro"
+    frequency_mhz: float = 2000.0
+    user_height_m: float = 1.5
+    penetration_loss_db: float = 0.0
+    line_of_sight: str = "random"
+    shadowing: Shadowing = field(default_factory=Shadowing)
+    buildings: Buildings | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "path_loss", self._model)
+        object.__setattr__(self, "seed", as_count("seed", self.seed))
+        check_field(self, "frequency_mhz", most=1e6)
+        check_field(self, "user_height_m")
+        check_field(self, "penetration_loss_db", "non-negative")
+        as_choice("line_of_sight", self.line_of_sight, ("random", "always", "never"))
+        if not isinstance(self.shadowing, Shadowing):
+            raise InputError(f"shadowing must be a Shadowing, such as Shadowing(8), not {self.shadowing!r}")
+        if not isinstance(self.buildings, Buildings | None):
+            raise InputError(f"buildings must be a Buildings or None, not {self.buildings!r}")
+
+    def gains(
+        self,
+        sites_m: ArrayLike,
+        heights_m: ArrayLike,
+        antennas: Sequence[Antenna],
+        points_m: ArrayLike,
+        wrap_m: ArrayLike | None = None,
+    ) -> Singles:
+        """The linear power gains, of shape (cell, point), in single precision.
+
+        `sites_m`, `heights_m` and `antennas` have an entry for each cell; one height may serve for all.
+        For wrap-around, `wrap_m` lists the shifts of the layout's copies: a site's nearest copy counts.
+        """
+        sites, points = _as_points("sites_m", sites_m), _as_points("points_m", points_m)
+        shifts = _as_points("wrap_m", [] if wrap_m is None else wrap_m)
+        heights = as_array("heights_m", heights_m, sign="positive")
+        if len(antennas) != len(sites) or heights.shape not in ((), (len(sites),)):
+            raise InputError(f"heights_m and antennas need an entry for each of the {len(sites)} cells")
+        masts: dict[tuple[float, ...], list[int]] = {}
+        for cell, mast in enumerate(np.column_stack([sites, np.broadcast_to(heights, len(sites))]).tolist()):
+            masts.setdefault(tuple(mast), []).append(cell)
+
+        gains = np.empty((len(sites), len(points)), np.float32)
+        for start in range(0, len(points), _CHUNK):
+            chunk = points[start : start + _CHUNK]
+            users = self._users(chunk)
+            common: dict[float, Singles] = {}
+            for (x, y, height), cells in masts.items():
+                east, north = _offsets(chunk, x, y, shifts)
+                ground = np.sqrt(east**2 + north**2)
+                site = _Site(self.seed, round(10 * x), round(10 * y), chunk, common)
+                loss = self._loss_db(site, ground, height, users)
+                directed = any(antennas[cell].azimuth_deg is not None for cell in cells)
+                bearing = np.arctan2(east, north) * (180 / math.pi) if directed else 0.0
+                tilted = any(antennas[c].vertical_beamwidth_deg or antennas[c].elements > 1 for c in cells)
+                depression = np.arctan2(height - users.height_m, ground) * (180 / math.pi) if tilted else 0.0
+                for cell in cells:
+                    gain_db = antennas[cell]._gain_db(bearing, depression) - loss
+                    gains[cell, start : start + _CHUNK] = from_db(gain_db)
+        return gains
+
+    def check_range(self, heights_m: ArrayLike, serving_distances_m: ArrayLike) -> None:
+        """Give one `AccuracyWarning` that lists all that lies outside the model's published range.
+
+        Distances count when more than 1 % of them are outside it.
+        """
+        model = self._model
+        top_floor = 21 if self.buildings and self.buildings.upper_floors else 0
+        used = {
+            "frequency": [self.frequency_mhz],
+            "site height": as_array("heights_m", heights_m),
+            "user height": [self.user_height_m, self.user_height_m + top_floor],
+            "distance": np.maximum(
+                as_array("serving_distances_m", serving_distances_m), model.min_distance_m
+            ),
+        }
+        if isinstance(model, RuralMacro):
+            used |= {"building height": [model.building_height_m], "street width": [model.street_width_m]}
+        faults = []
+        for name, (low, high) in model.valid_ranges.items():
+            values, unit = np.ravel(np.asarray(used[name])), "MHz" if name == "frequency" else "m"
+            outside = values[(values < low) | (values > high)]
+            valid = f"(made for {_span(low, high)} {unit})"
+            if name == "distance" and len(outside) > _TOLERATED_SHARE * len(values):
+                faults.append(f"{100 * len(outside) / len(values):.0f} % of the serving distances {valid}")
+            elif name != "distance" and len(outside):
+                faults.append(f"{name} {_span(outside.min(), outside.max())} {unit} {valid}")
+        if faults:
+            message = f"The path loss {model.describe()} is used outside its range: {'; '.join(faults)}."
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+
+    def describe(self) -> str:
+        """The channel's assumptions in a sentence."""
+        model, sigma = self._model, self.shadowing.sigma_db
+        parts = [f"Path loss follows {model.describe()} at {self.frequency_mhz:g} MHz"]
+        if isinstance(model, TwoStateLoss):
+            parts.append(f"line of sight: {self.line_of_sight}")
+        elif sigma is None:
+            sigma = model._shadowing_db
+        size = "as in that model" if sigma is None else f"of {sigma:g} dB"
+        parts.append("no shadowing" if sigma == 0 else f"one draw of shadowing {size} (seed {self.seed})")
+        if self.buildings:
+            parts.append(f"{100 * self.buildings.indoor_fraction:g} % of users indoors")
+        if self.penetration_loss_db:
+            parts.append(f"{self.penetration_loss_db:g} dB of penetration loss for every user")
+        return "; ".join(parts) + "; flat ground and no fast fading."
+
+    @property
+    def _model(self) -> PathLoss:
+        if isinstance(self.path_loss, PathLoss):
+            return self.path_loss
+        return PATH_LOSS_MODELS[as_choice("path_loss", self.path_loss, PATH_LOSS_MODELS)]
+
+    def _users(self, points_m: Floats) -> Users:
+        if self.buildings is None:
+            return Users(self.user_height_m)
+        depth = getattr(self._model, "max_depth_m", TwoStateLoss.max_depth_m)
+        return self.buildings._users(points_m, self.frequency_mhz, self.user_height_m, depth, self.seed)
+
+    def _loss_db(self, site: "_Site", ground_m: Singles, height_m: float, users: Users) -> Real:
+        model = self._model
+        high_users = isinstance(model, UrbanMacro) and np.max(users.height_m) > 13
+        draw = uniform_squares(site.points_m, *site.key, "environment") if high_users else 0.0
+        link = Link(
+            np.maximum(ground_m, model.min_distance_m), self.frequency_mhz, height_m, users.height_m, draw
+        )
+        in_sight: Real = self.line_of_sight == "always"
+        if isinstance(model, TwoStateLoss) and self.line_of_sight == "random":
+            chance = model._sight_probability(ground_m - users.depth_m, users.height_m)
+            in_sight = uniform_field(site.points_m, model.state_distance_m, *site.key, "sight") <= chance
+        loss = model._loss_db(link, in_sight) + (users.entry_loss_db + self.penetration_loss_db)
+        return loss + self._shadowing_db(site, link, in_sight, users)
+
+    def _shadowing_db(self, site: "_Site", link: Link, in_sight: Real, users: Users) -> Real:
+        model, given = self._model, self.shadowing
+        sigma: Real = model._shadowing_db if given.sigma_db is None else given.sigma_db
+        if sigma == 0:
+            return 0.0
+        correlation = model._site_correlation if given.site_correlation is None else given.site_correlation
+        if not isinstance(model, TwoStateLoss):
+            return sigma * site.shadow(given.distance_m or _SHADOWING_DISTANCE_M, correlation)
+        if given.sigma_db is None:
+            outdoors = np.where(in_sight, model._shadowing_in_sight_db(link), np.float32(sigma))
+            sigma = np.where(users.indoors, model.indoor_shadowing_db, outdoors)
+        if given.distance_m:
+            return sigma * site.shadow(given.distance_m, correlation)
+        clear, blocked = (site.shadow(distance, correlation) for distance in model.shadowing_distances_m)
+        return sigma * np.where(in_sight, clear, blocked)
+
+
+class _Site:
+    """The random fields of the site at a position given in decimetres. `common` keeps those of all sites."""
+
+    def __init__(self, seed: int, x: int, y: int, points_m: Floats, common: dict[float, Singles]) -> None:
+        self.seed, self.key, self.points_m, self.common = seed, (seed, x, y), points_m, common
+
+    def shadow(self, distance_m: float, correlation: float) -> Real:
+        own = normal_field(self.points_m, distance_m, *self.key, "shadow", distance_m)
+        if correlation == 0:
+            return own
+        if distance_m not in self.common:
+            self.common[distance_m] = normal_field(self.points_m, distance_m, self.seed, "shadow", distance_m)
+        return math.sqrt(1 - correlation) * own + math.sqrt(correlation) * self.common[distance_m]
+
+
+def _offsets(points_m: Floats, x: float, y: float, shifts_m: Floats) -> tuple[Singles, Singles]:
+    """How far east and north of the site's nearest copy each point lies."""
+    east, north = (points_m[:, 0] - x).astype(np.float32), (points_m[:, 1] - y).astype(np.float32)
+    best_east, best_north, least = east, north, east**2 + north**2
+    for shift_east, shift_north in shifts_m.tolist():
+        other_east, other_north = east - shift_east, north - shift_north
+        squared = other_east**2 + other_north**2
+        nearer = squared < least
+        if nearer.any():
+            best_east = np.where(nearer, other_east, best_east)
+            best_north = np.where(nearer, other_north, best_north)
+            least = np.minimum(least, squared)
+    return best_east, best_north
+
+
+def _as_points(name: str, values: ArrayLike) -> Floats:
+    points = as_array(name, values, sign="any")
+    if points.size and (points.ndim != 2 or points.shape[1] != 2):
+        raise InputError(f"{name} must be a list of [x, y] pairs, not an array of shape {points.shape}")
+    return points.reshape(-1, 2)
+
+
+def _span(low: float, high: float) -> str:
+    return f"{low:g}" if low == high else f"{low:g} to {high:g}"
