@@ -1,0 +1,57 @@
+"""A hull with too many rate vectors to list, solved by column generation."""
+
+import threading
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lp._base import Backend, CapacitySet, Solution
+from lp._checks import Floats, as_array
+from lp._errors import InputError
+from lp._linear import Hull
+
+_GAIN = 1e-10  # a vector must be worth this much more than 1 to enter
+
+
+class GeneratedHull(CapacitySet):
+    """A hull of rate vectors that are found as they are needed (column generation).
+
+    `rates_alone[i]` is the most that class i can get. `search(prices)` gives feasible rate vectors, as rows,
+    and among them one with `prices @ rates > 1` if there is any. Vectors are kept for later demands.
+    """
+
+    _state_budget = 1000
+
+    def __init__(self, rates_alone: ArrayLike, search: Callable[[Floats], ArrayLike]) -> None:
+        self.rates_alone = as_array("rates_alone", rates_alone, 1, "positive")
+        self._search = search
+        self._known = Hull(np.diag(self.rates_alone))
+        self._lock = threading.Lock()
+
+    @property
+    def n_classes(self) -> int:
+        """The number of classes."""
+        return len(self.rates_alone)
+
+    @property
+    def known(self) -> Hull:
+        """The hull of the vectors found so far. After `solve(demand)` it has the same gauge at `demand`."""
+        return self._known
+
+    def solve(self, demand: ArrayLike, backend: Backend = "compiled") -> Solution:
+        """Find the least time in which the set delivers `demand`; `backend` solves the master programmes."""
+        amounts = self._as_demand(demand)
+        with self._lock:
+            while True:
+                master = self._known.solve(amounts, backend)
+                prices = np.where(amounts > 0, master.prices, 0.0)
+                vectors = as_array("the result of search", self._search(prices))
+                if vectors.size and vectors.shape[-1:] != (self.n_classes,):
+                    raise InputError(f"search must give rate vectors of {self.n_classes} entries")
+                vectors = vectors.reshape(-1, self.n_classes)
+                # Comparing with the known vectors, and not with 1, allows for the master's own rounding.
+                better = vectors @ prices > max(1.0, np.max(self._known.rates @ prices)) + _GAIN
+                if not better.any():
+                    return Solution(master.gauge, prices, master.schedule)
+                self._known = Hull(np.vstack([self._known.rates, vectors[better]]))
