@@ -1,0 +1,102 @@
+"""Wired networks as polytopes: from routes, and in the common shapes. Links and classes count from 0."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lp import InputError, Polytope
+from lp._checks import Floats, as_array, as_count
+
+
+def from_routes(capacities: ArrayLike, routes: Sequence[Sequence[int]]) -> Polytope:
+    """A wired network in which class k crosses the links `routes[k]`."""
+    links = as_capacities(capacities)
+    return Polytope(incidence("routes", routes, len(links)), links)
+
+
+def line(capacities: ArrayLike) -> Polytope:
+    """A line: class 0 crosses every link, and class k + 1 only link k."""
+    links = as_capacities(capacities)
+    return Polytope(np.vstack([np.ones(len(links)), np.eye(len(links))]), links)
+
+
+def parking_lot(capacities: ArrayLike) -> Polytope:
+    """A parking lot: class k enters at link k and crosses all later links."""
+    links = as_capacities(capacities)
+    return Polytope(np.triu(np.ones((len(links), len(links)))), links)
+
+
+def star(capacities: ArrayLike) -> Polytope:
+    """A star: one class for each pair of links, in the order (0, 1), (0, 2), ..., (1, 2), ..."""
+    links = as_capacities(capacities)
+    if len(links) < 2:
+        raise InputError("a star needs at least two capacities")
+    return from_routes(links, list(itertools.combinations(range(len(links)), 2)))
+
+
+def tree(capacities: ArrayLike, parents: Sequence[int], ends: Sequence[int] | None = None) -> Polytope:
+    """A tree: link j hangs from the earlier link `parents[j]`, or from -1 if it is the trunk.
+
+    Class k runs from the trunk to link `ends[k]`. By default each leaf has one class.
+    """
+    links = as_capacities(capacities)
+    above = _as_list("parents", parents)
+    if len(above) != len(links):
+        raise InputError(f"parents has {len(above)} entries for {len(links)} capacities")
+    paths: list[list[int]] = []
+    for j, given in enumerate(above):
+        parent = as_count(f"parents[{j}]", given, -1, j - 1)
+        paths.append([*(paths[parent] if parent >= 0 else []), j])
+    last = sorted(set(range(len(links))) - set(above)) if ends is None else _as_list("ends", ends)
+    routes = [paths[as_count(f"ends[{k}]", end, 0, len(links) - 1)] for k, end in enumerate(last)]
+    return from_routes(links, routes)
+
+
+def grid(rows: int, columns: int, capacities: ArrayLike = 1.0) -> Polytope:
+    """A grid of links: one class along each row, then one down each column.
+
+    `capacities` is one number, or one for each link, row by row.
+    """
+    shape = as_count("rows", rows, 1), as_count("columns", columns, 1)
+    count = shape[0] * shape[1]
+    if count * sum(shape) > 10**8:
+        raise InputError(f"a grid of {rows} x {columns} links is too large: its usage passes 10^8 entries")
+    links = as_array("capacities", capacities, None, "positive").ravel()
+    if len(links) not in (1, count):
+        raise InputError(f"capacities has {len(links)} entries for {rows} x {columns} links")
+    numbers = np.arange(count).reshape(shape)
+    return from_routes(np.resize(links, count), numbers.tolist() + numbers.T.tolist())
+
+
+def as_capacities(capacities: ArrayLike) -> Floats:
+    """Checked capacities of at least one link."""
+    links = as_array("capacities", capacities, 1, "positive")
+    if not len(links):
+        raise InputError("capacities is empty")
+    return links
+
+
+def incidence(name: str, routes: Any, n_links: int) -> Floats:
+    """The matrix [route, link] that has 1 where a route crosses a link."""
+    listed = _as_list(name, routes)
+    usage = np.zeros((len(listed), n_links))
+    for k, route in enumerate(listed):
+        for place, given in enumerate(_as_list(f"{name}[{k}]", route)):
+            link = as_count(f"{name}[{k}][{place}]", given)
+            if link >= n_links:
+                raise InputError(f"{name}[{k}] crosses link {link}, but the links are 0 to {n_links - 1}")
+            if usage[k, link]:
+                raise InputError(f"{name}[{k}] crosses link {link} twice; give usage to count a link twice")
+            usage[k, link] = 1
+    return usage
+
+
+def _as_list(name: str, values: Any) -> list[Any]:
+    if isinstance(values, str) or not np.iterable(values):
+        raise InputError(f"{name} must be a list, not {values!r}")
+    if not (listed := list(values)):
+        raise InputError(f"{name} is empty")
+    return listed
