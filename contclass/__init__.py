@@ -1,3 +1,22 @@
-from contclass._pool import Pool
+"""Balanced fairness with a continuum of classes: a flow's class is its position."""
 
-__all__ = ["Pool"]
+from contclass._constellation import balance, fair_rates
+from contclass._light_traffic import capacity, derivatives, prices, series
+from contclass._models import CellModel, VectorModel
+from contclass._pool import Pool
+from contclass._throughput import throughput
+from contclass._traffic import Traffic
+
+__all__ = [
+    "CellModel",
+    "Pool",
+    "Traffic",
+    "VectorModel",
+    "balance",
+    "capacity",
+    "derivatives",
+    "fair_rates",
+    "prices",
+    "series",
+    "throughput",
+]

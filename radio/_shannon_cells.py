@@ -1,6 +1,7 @@
 """The two-cell model for any number of stations, anywhere."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +28,8 @@ class ShannonCells:
     sites: Floats
     attenuation: float
     noise: float
+
+    rate_units: ClassVar[str] = "bit/s/Hz"
 
     def __init__(self, sites: ArrayLike, attenuation: float = 3.0, noise: float = 1.0) -> None:
         object.__setattr__(self, "sites", _as_points("sites", sites))

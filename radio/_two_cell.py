@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +22,8 @@ class TwoCell:
 
     attenuation: float = 3.0
     noise: float = 1.0
+
+    rate_units: ClassVar[str] = "bit/s/Hz"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "attenuation", as_number("attenuation", self.attenuation))

@@ -1,0 +1,63 @@
+"""The names, units and meanings of the variables in results."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+_RATE = "rate"  # stands for the model's unit of rate
+
+_VARIABLES = {
+    "load": ("load, as a share of the capacity", "1"),
+    "order": ("order of the series", "1"),
+    "position": ("position", "1"),
+    "capacity": ("capacity", _RATE),
+    "capacity_error": ("95 % half-width of the capacity, from the grid", _RATE),
+    "rate_alone": ("rate of a lone flow", _RATE),
+    "price": ("price: the share of the capacity that one unit of traffic takes", "1/rate"),
+    "stable": ("whether the load is below the capacity", "1"),
+    "converged": ("whether the errors meet the tolerance", "1"),
+    "order_used": ("order from which the tail is estimated (0: no series is needed)", "1"),
+    "throughput": ("throughput", _RATE),
+    "throughput_error": ("95 % half-width of the throughput: sampling, tail and grid", _RATE),
+    "throughput_sampling_error": ("the part of throughput_error that is due to sampling", _RATE),
+    "throughput_upper_bound": ("upper bound on the throughput, from the prices", _RATE),
+    "throughput_approx": ("approximation: the rational interpolation from zero load", _RATE),
+    "throughput_truncated": ("approximation: the series cut at an order", _RATE),
+    "throughput_truncated_error": ("95 % half-width of the cut series, from sampling alone", _RATE),
+    "mean_throughput": ("mean throughput: total traffic over the mean number of flows", _RATE),
+    "mean_throughput_error": ("95 % half-width of the mean throughput: sampling, tail and grid", _RATE),
+    "mean_throughput_sampling_error": ("the part of mean_throughput_error that is due to sampling", _RATE),
+    "tail_exponent": ("estimate of beta, the power of n by which the terms of G grow", "1"),
+    "heavy_traffic_slope": ("estimate of the slope of the throughput in the load at capacity", _RATE),
+    "first_derivative": ("derivative of the throughput in the total traffic, at zero traffic", "1"),
+    "second_derivative": (
+        "second derivative of the throughput in the total traffic, at zero traffic",
+        "1/rate",
+    ),
+    "second_derivative_error": ("95 % half-width of the second derivative, from sampling", "1/rate"),
+    "numerator": ("coefficient of load^order in the numerator of the series", "1"),
+    "denominator": ("coefficient of load^order in the denominator of the series", "1/rate"),
+}
+
+
+def labelled(
+    model: Any, variables: dict[str, Any], positions: np.ndarray | None, **coordinates: Any
+) -> xr.Dataset:
+    """A dataset with units and long names. Positions with several coordinates are numbered from 0."""
+    extra = {}
+    if positions is not None:
+        coordinates["position"] = positions if positions.ndim == 1 else np.arange(len(positions))
+        columns = positions.reshape(len(positions), -1).T if positions.ndim > 1 else []
+        for i, column in enumerate(columns):
+            name = "xyz"[i] if len(columns) <= 3 else f"x{i}"
+            extra[name] = ("position", column, {"long_name": f"coordinate {name}", "units": "1"})
+    dataset = xr.Dataset(variables, coordinates)
+    unit = getattr(model, "rate_units", "units of rate")
+    for key, variable in dataset.variables.items():
+        long_name, units = _VARIABLES[str(key)]
+        variable.attrs = {
+            "long_name": long_name,
+            "units": {_RATE: unit, "1/rate": f"1/({unit})"}.get(units, units),
+        }
+    return dataset.assign_coords(extra)

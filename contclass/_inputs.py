@@ -1,0 +1,42 @@
+"""Checks on the arguments that the public functions share."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from contclass._ladder import MAX_ORDER
+from contclass._models import as_positions
+from lp import InputError
+from lp._checks import Floats, Ints, as_array, as_counts
+
+BUDGET_S = 60.0
+MAX_LOADS = 1000
+MAX_POSITIONS = 2000
+
+
+def as_loads(loads: ArrayLike) -> Floats:
+    """Loads as shares of the capacity."""
+    shares = np.atleast_1d(as_array("loads", loads))
+    if shares.ndim != 1 or not 1 <= len(shares) <= MAX_LOADS:
+        raise InputError(f"loads must be a list of 1 to {MAX_LOADS} numbers")
+    return shares
+
+
+def as_tags(positions: ArrayLike) -> np.ndarray:
+    """The positions at which results are wanted."""
+    tags = as_positions(positions)
+    if not 1 <= len(tags) <= MAX_POSITIONS:
+        raise InputError(f"positions must list 1 to {MAX_POSITIONS} places, not {len(tags)}")
+    return tags
+
+
+def as_orders(orders: ArrayLike) -> Ints:
+    """Orders of the series, sorted."""
+    checked = np.unique(as_counts("orders", orders))
+    if len(checked) and checked[0] < 1:
+        raise InputError("an order must be at least 1")
+    if len(checked) and checked[-1] > MAX_ORDER:
+        raise InputError(
+            f"order {checked[-1]} needs 2^{checked[-1]} subsets of each sample, too many to hold in memory; "
+            f"the highest order is {MAX_ORDER}"
+        )
+    return checked
