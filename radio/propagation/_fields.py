@@ -50,7 +50,7 @@ def uniform_squares(points_m: Floats, *key: object) -> Singles:
         bits = (bits ^ bits >> 30) * np.uint64(0xBF58476D1CE4E5B9)
         bits = (bits ^ bits >> 27) * np.uint64(0x94D049BB133111EB)
         bits ^= bits >> 31
-    return ((bits >> 41).astype(np.float32) + 0.5) / 2**23
+    return (bits >> 40 | 1).astype(np.float32) * np.float32(2**-24)
 
 
 def _digest(key: tuple[object, ...], size: int) -> bytes:

@@ -1,0 +1,98 @@
+"""What all readers share: the keys that name a file, the limits on its size, and notes on what was done."""
+
+import os
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, model_validator
+
+from lp import AccuracyWarning, InputError
+from scenarios._schema import InputFile, Table
+
+MAX_TABLE_BYTES = 100 * 2**20  # of a workbook too, once unpacked
+MAX_ROWS = 1_000_000
+MAX_COLUMNS = 4096
+MAX_CELLS = 20_000_000
+MAX_ARRAY_BYTES = 2 * 2**30
+
+
+class DataFile(Table):
+    """A table of keys about one file. The file's name alone stands for a table with no other key."""
+
+    file: InputFile = Field(description="The file, relative to the scenario.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, given: Any) -> Any:
+        given = {"file": given} if isinstance(given, str | os.PathLike) else given
+        if isinstance(given, dict) and isinstance(given.get("file"), os.PathLike):
+            return {**given, "file": os.fspath(given["file"])}
+        return given
+
+    @contextmanager
+    def _reading(self) -> Iterator["Notes"]:
+        """Put the file's name before every error, and give the warnings once reading has succeeded."""
+        notes = Notes(self.file.written)
+        try:
+            yield notes
+        except OSError as error:
+            raise InputError(f"{self.file}: cannot be read: {error.strerror or error}") from None
+        except InputError as error:
+            raise InputError(f"{self.file}: {error}") from None
+        for doubt in notes.doubts:
+            warnings.warn(doubt, AccuracyWarning, stacklevel=4)
+
+
+class TableFile(DataFile):
+    """The keys of a file that holds a table."""
+
+    sheet: str | None = Field(None, description="The sheet of a workbook, where several could be meant.")
+    encoding: str | None = Field(None, description='The encoding, such as "cp1250", if it is guessed wrong.')
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, where 1,234 is ambiguous.")
+
+
+class Notes:
+    """Sentences for the report on how a file was read. Those in `doubts` are given as warnings instead."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.facts: list[str] = []
+        self.doubts: list[str] = []
+
+    def add(self, text: str) -> None:
+        self.facts.append(f"{self.name}: {text}.")
+
+    def warn(self, text: str) -> None:
+        self.doubts.append(f"{self.name}: {text}.")
+
+
+def check_size(path: Path, limit: int) -> None:
+    """Refuse a file that is empty or too large, before any of it is read."""
+    size = path.stat().st_size
+    if size == 0:
+        raise InputError("the file is empty")
+    if size > limit:
+        raise InputError(f"the file has {size / 2**20:,.0f} MiB, and the limit is {limit >> 20:,} MiB")
+
+
+def check_archive(archive: zipfile.ZipFile, limit: int) -> None:
+    """Refuse an archive by the sizes that it declares; `zipfile` never unpacks more than those."""
+    size = sum(member.file_size for member in archive.infolist())
+    if size > limit:
+        raise InputError(f"it unpacks to {size / 2**20:,.0f} MiB, and the limit is {limit >> 20:,} MiB")
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """The first few items, quoted if they are text, and how many more there are."""
+    every = list(items)
+    shown = [repr(item[:60]) if isinstance(item, str) else str(item) for item in every[:most]]
+    return ", ".join(shown) + (f" and {len(every) - most:,} more" if len(every) > most else "")
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, in the plural where need be."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,91 @@
+"""Between longitude and latitude and the metres in which a study is made."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lp import InputError
+from lp._checks import Floats, as_array
+
+DEGREES = "EPSG:4326"
+_MOST_STRETCH = 0.005  # of a projection whose metres are taken as they are
+
+
+@dataclass(frozen=True)
+class Projection:
+    """A map projection in metres, x to the east and y to the north. `crs` is anything that pyproj accepts."""
+
+    crs: str
+
+    @classmethod
+    def around(cls, longitude: ArrayLike, latitude: ArrayLike) -> "Projection":
+        """The azimuthal equidistant projection about the places' median, rounded to 0.01 degrees."""
+        east = np.ravel(as_array("longitude", longitude, sign="any"))
+        east = east % 360 if np.ptp(east) > np.ptp(east % 360) + 1 else east  # across the date line
+        middle = (np.median(east) + 180) % 360 - 180, np.median(as_array("latitude", latitude, sign="any"))
+        return cls(f"+proj=aeqd +lat_0={middle[1]:.2f} +lon_0={middle[0]:.2f} +datum=WGS84 +units=m")
+
+    def to_metres(self, longitude: ArrayLike, latitude: ArrayLike) -> Floats:
+        """The points [x, y], of shape (n, 2), at WGS 84 longitudes and latitudes."""
+        east = np.ravel(as_array("longitude", longitude, sign="any"))
+        north = np.ravel(as_array("latitude", latitude, sign="any"))
+        if east.shape != north.shape:
+            raise InputError(f"there are {len(east)} longitudes, but {len(north)} latitudes")
+        return transform(np.column_stack([east, north]), DEGREES, self.crs)
+
+    def to_degrees(self, points_m: ArrayLike) -> tuple[Floats, Floats]:
+        """The WGS 84 longitudes and latitudes of points [x, y]."""
+        degrees = transform(as_array("points_m", points_m, sign="any").reshape(-1, 2), self.crs, DEGREES)
+        return degrees[:, 0], degrees[:, 1]
+
+
+def transform(points: Floats, source: str, target: str) -> Floats:
+    """Points of shape (n, 2), easting or longitude first, in another reference system."""
+    if source == target:
+        return points
+    moved = np.column_stack(_transformer(source, target).transform(*points.T.tolist()))
+    if not np.isfinite(moved).all():
+        bad = points[np.isfinite(moved).all(axis=1).argmin()].tolist()
+        raise InputError(f"the position {bad} cannot be taken from {source} to {target}")
+    return moved
+
+
+def is_geographic(crs: str) -> bool:
+    """Whether the system's coordinates are angles."""
+    return crs == DEGREES or bool(_system(crs).is_geographic)
+
+
+def is_true_to_scale(crs: str, longitude: float, latitude: float) -> bool:
+    """Whether steps east and north at this place are steps of the same metres along x and y."""
+    if is_geographic(crs):
+        return False
+    local = Projection.around(longitude, latitude)
+    corner = local.to_metres(longitude, latitude) + np.array([[0, 0], [100, 0], [0, 100]])
+    moved = transform(corner, local.crs, crs)
+    steps = (moved[1:] - moved[0]) / 100
+    return bool(np.abs(np.hypot(*steps.T) - 1).max() < _MOST_STRETCH and steps.diagonal().min() > 0.99)
+
+
+def _system(crs: str) -> Any:
+    import pyproj
+
+    try:
+        system = pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError:
+        raise InputError(f'unknown crs {crs!r}; give a code such as "EPSG:2154"') from None
+    if not (system.is_geographic or system.is_projected):
+        raise InputError(f"the crs {crs!r} does not give places on a map")
+    return system
+
+
+@functools.lru_cache(maxsize=16)
+def _transformer(source: str, target: str) -> Any:
+    import pyproj
+
+    try:
+        return pyproj.Transformer.from_crs(_system(source), _system(target), always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(f"there is no way from the crs {source!r} to {target!r}") from None
