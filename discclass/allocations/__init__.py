@@ -5,6 +5,7 @@ from discclass.allocations._balanced import Balanced, ModifiedProportionalFair, 
 from discclass.allocations._base import Allocation, Custom
 from discclass.allocations._fair import AlphaFair, Discriminatory, MaxMin, ProportionalFair
 from discclass.allocations._names import as_allocation
+from discclass.allocations._throughput import throughput
 
 __all__ = [
     "Allocation",
@@ -19,4 +20,5 @@ __all__ = [
     "StoreAndForward",
     "as_allocation",
     "check_balance",
+    "throughput",
 ]

@@ -14,17 +14,17 @@ _SETTLED = 1e-7  # one more step follows, which leaves the noise of the differen
 
 def curved_rates(capacity_set: SmoothSet, alpha: float, weights: Floats, ceilings: Floats) -> Floats:
     """The optimal rates, or NaN in the states that fail, as those at a corner or a flat side may."""
-    weights = weights * capacity_set.rates_alone ** (1 / alpha)  # optimal if the set is a simplex
     rates = np.where(weights > 0, ceilings, 0.0)
     binding = _gauges(capacity_set, np.minimum(rates, 2 * capacity_set.rates_alone)) > 1
     weights, ceilings = weights[binding], ceilings[binding]
     with np.errstate(all="ignore"):
-        found = _water_fill(capacity_set, weights, ceilings)
         if alpha == math.inf:
+            found = _water_fill(capacity_set, weights, ceilings)
             free = (found < ceilings) & (weights > 0)
             found[np.any(free & ~(_shares(capacity_set, found) > 1e-9), axis=1)] = np.nan
         else:
-            found = _newton(capacity_set, alpha, weights, ceilings, found)
+            middle = _water_fill(capacity_set, (weights > 0) * capacity_set.rates_alone, ceilings)
+            found = _newton(capacity_set, alpha, weights, ceilings, middle)
     rates[binding] = found
     return rates
 
@@ -48,16 +48,13 @@ def _water_fill(capacity_set: SmoothSet, weights: Floats, ceilings: Floats) -> F
 def _newton(
     capacity_set: SmoothSet, alpha: float, weights: Floats, ceilings: Floats, rates: Floats
 ) -> Floats:
-    """Solve `rate = min(ceiling, level * weight / price ** (1 / alpha))` and `gauge = 1` in logarithms.
-
-    Prices are per unit of time at the rate alone.
-    """
+    """Solve `rate = min(ceiling, level * weight / price ** (1 / alpha))` and `gauge = 1` in logarithms."""
     count, unit = weights.shape[1], np.eye(weights.shape[1])
     solved, left = np.full(rates.shape, np.nan), np.arange(len(rates))
 
     def log_prices(points: Floats) -> tuple[Floats, Floats]:
         shares = np.maximum(_shares(capacity_set, points), 1e-14)
-        return np.where(points > 0, np.log(shares * capacity_set.rates_alone / points), 0), shares
+        return np.where(points > 0, np.log(shares / points), 0), shares
 
     level = np.zeros((len(rates), 1))
     for iteration in range(_MAX_STEPS):
@@ -80,7 +77,7 @@ def _newton(
         usable = np.isfinite(gaps).all(axis=1) & (np.abs(np.linalg.det(jacobian)) > 0)
         jacobian[~usable], gaps[~usable] = np.eye(count + 1), 1
         step = np.linalg.solve(jacobian, gaps[..., None])[..., 0]
-        step /= np.maximum(2 * np.abs(step).max(axis=1, keepdims=True), 1)
+        step /= np.maximum(np.abs(step[:, :count]).max(axis=1, keepdims=True), 1)
         rates, level = rates * np.exp(step[:, :count]), level + step[:, count:]
 
         done = np.abs(gaps).max(axis=1) < _SETTLED

@@ -64,12 +64,12 @@ class Optimiser:
         rates, prices = np.zeros(weights.shape), np.zeros(weights.shape)
         box = np.diag(1 / self.capacity_set.rates_alone)
         for k in np.flatnonzero(weights.any(axis=1)):
-            rows, previous = box, np.zeros(0)
+            rows, previous = box, np.zeros(len(box))
             for _ in range(_MAX_CUTS):
                 found, multipliers = self._solve(rows, weights[k : k + 1], ceilings[k : k + 1])
                 solution = self.capacity_set.solve(found[0])
                 rates[k], prices[k] = found[0] / max(solution.gauge, 1), multipliers[0] @ rows
-                if solution.gauge <= 1 + _OUTSIDE or np.array_equal(found, previous):
+                if solution.gauge <= 1 + _OUTSIDE or np.allclose(found, previous, 1e-9, 0):
                     break
                 rows, previous = np.vstack([rows, solution.prices]), found
             else:

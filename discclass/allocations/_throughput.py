@@ -1,0 +1,147 @@
+"""Each class's exact throughput along a load line, under any allocation with exponential sizes."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from discclass import _throughput as balanced
+from discclass._dataset import dataset
+from discclass._network import LoadLine, Model, Network, as_network, load_line
+from discclass.allocations import _chain as chain
+from discclass.allocations._base import Allocation, per_class
+from discclass.allocations._formulas import by_formula, is_balanced_fair
+from discclass.allocations._names import as_allocation
+from lp import AccuracyWarning, InputError, SmoothSet
+from lp._batch import batch
+from lp._checks import Floats, as_choice, as_count, as_number
+from lp._facets import as_polytope
+
+_USABLE = 0.1  # a larger estimate of the error is not to be trusted
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How far to go, and where: the checked options of `throughput`."""
+
+    tolerance: float
+    budget: int
+    formulas: bool = True
+    pool: Any = None
+
+
+def throughput(
+    model: Model,
+    demand: ArrayLike,
+    loads: ArrayLike | None = None,
+    *,
+    allocation: str | Allocation | Callable[..., Any],
+    mean_size: ArrayLike = 1.0,
+    tolerance: float = 1e-6,
+    method: str = "auto",
+    max_states: int | None = None,
+    pool: Any = None,
+) -> xr.Dataset:
+    """Each class's exact throughput under any allocation, for exponential sizes, by a sparse Markov chain.
+
+    `demand` and `loads` are as in `discclass.throughput`, and so are the dimensions `load` and `flow_class`.
+    Only the ratios of the classes' `mean_size` matter, and only to an allocation that is not balanced.
+
+    The set of states grows where the probability is, until the truncation error, in `throughput_error`,
+    is within the relative `tolerance`. If `max_states` (a million, and fewer beyond four classes) come first,
+    `converged` is false and there is a warning; if they do not even reach 10 %, there is an error.
+
+    `method` is "chain", or "auto", which prefers a formula: those of balanced fairness and store-and-forward,
+    or that of discriminatory processor sharing on one resource. A `contclass.Pool` may run the loads.
+    """
+    network, rule = as_network(model), as_allocation(allocation)
+    line, sizes = load_line(network, demand, loads), per_class("mean_size", mean_size, network.n_classes)
+    if (tolerance := as_number("tolerance", tolerance)) >= 1:
+        raise InputError(f"tolerance is relative and must be below 1, not {tolerance:g}")
+    formulas = as_choice("method", method, ("auto", "chain")) == "auto"
+    effort = Effort(tolerance, state_budget(network, max_states), formulas, pool)
+    rule.bind(network)
+    if formulas and is_balanced_fair(network, rule):
+        found = balanced.throughput(
+            network, demand, loads, tolerance=tolerance, method="exact", max_states=max_states, pool=pool
+        )
+    else:
+        found = solve_line(network, line, rule, sizes, effort)
+        if not found.exact.all():
+            raise InputError(too_large(found, rule, effort) + "; raise max_states, or simulate")
+    return found.assign_attrs(allocation=rule.name)
+
+
+def state_budget(network: Network, max_states: int | None) -> int:
+    """The most states that one chain may have: fewer with many classes, or a set that is slow to evaluate."""
+    if max_states is not None:
+        return as_count("max_states", max_states, 1, 10**8)
+    budget, capacity_set = 4_000_000 // max(network.n_classes, 4), network.capacity_set
+    if as_polytope(capacity_set) is not None:
+        return budget
+    gauges_per_state = 20 if isinstance(capacity_set, SmoothSet) else 500
+    return min(budget, max(batch(capacity_set).budget // gauges_per_state, 200))
+
+
+def solve_line(
+    network: Network, line: LoadLine, rule: Allocation, sizes: Floats, effort: Effort
+) -> xr.Dataset:
+    """The results at every load. Where `exact` is false the chain was too large, and they mean nothing."""
+    stable, tolerance = line.stable(network), max(effort.tolerance, 2 * chain.ROUNDING)
+    results = np.zeros((len(stable), chain.STATES + 1, network.n_classes))
+    results[~stable, chain.MEAN_FLOWS] = np.inf
+    pending = []
+    for k in np.flatnonzero(stable):
+        if effort.formulas and (known := by_formula(network, rule, line.demands[k], sizes)) is not None:
+            results[k] = known
+        else:
+            pending.append(k)
+    tasks = [(network, rule, line.demands[k], sizes, tolerance, effort.budget) for k in pending]
+    if tasks and effort.pool is not None:
+        results[pending] = effort.pool.map(chain.solve_chain, tasks, f"Markov chains, {rule.name}")
+    elif tasks:
+        results[pending] = [chain.solve_chain(*task) for task in tasks]
+
+    errors, rates = results[:, chain.ERROR, 0], results[:, chain.THROUGHPUT]
+    exact = errors <= max(_USABLE, tolerance)
+    values = {
+        "throughput": rates,
+        "throughput_error": rates * np.where(exact, errors, 0)[:, None],
+        "mean_flows": results[:, chain.MEAN_FLOWS],
+        "probability_empty": results[:, chain.EMPTY, 0],
+        "stable": stable,
+        "exact": exact,
+        "converged": errors <= tolerance,
+    }
+    flows = np.where(stable[:, None], values["mean_flows"], 0)
+    idle = ~flows.any(axis=1, keepdims=True)  # at load 0 the classes count as they do in the limit
+    counted = np.where(idle, line.peak / np.where(rates > 0, rates, 1), flows)
+    values["mean_throughput"] = np.sum(counted * rates, axis=1) / counted.sum(axis=1)
+    if not network.is_open:
+        values["carried"] = flows * rates
+    if network.blocks:
+        values |= {"blocking": results[:, chain.BLOCKING], "blocking_error": results[:, chain.BLOCKING_ERROR]}
+    if (short := exact & ~values["converged"]).any():
+        message = (
+            f"From load {line.loads[short].min():.6g} the Markov chain of {rule.name} ended, within its "
+            f"budget of {effort.budget:,} states, at a relative error of {errors[short].max():.2g}, above "
+            f"the tolerance of {tolerance:g}."
+        )
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    method = "Markov chain" if tasks else "formula" if stable.any() else "none, as every load is unstable"
+    states = int(results[:, chain.STATES, 0].max())
+    return dataset(network, line, values).assign_attrs(method=method, states=states, tolerance=tolerance)
+
+
+def too_large(found: xr.Dataset, rule: Allocation, effort: Effort) -> str:
+    """Say why some loads of `solve_line` have no result."""
+    cause = "; the allocation may also be unstable there" if rule.name == "custom" else ""
+    return (
+        f"the Markov chain of {rule.name} for {found.sizes['flow_class']} classes is too large at load "
+        f"{found['load'].values[~found.exact.values].min():.6g}: it needs more than {effort.budget:,} states "
+        f"or {chain.MAX_FLOWS:,} flows{cause}"
+    )
