@@ -53,7 +53,7 @@ class ModifiedProportionalFair(Allocation):
         optimiser = Optimiser(capacity_set, 1.0)
 
         def utility(states: Ints) -> Floats:
-            rates = optimiser.rates(states * 1.0, np.full(states.shape, np.inf))
+            rates = optimiser.rates(states.astype(float), np.full(states.shape, np.inf))
             return np.sum(states * np.log(np.where(states > 0, rates, 1)), axis=1)
 
         def evaluate(states: Ints) -> Floats:

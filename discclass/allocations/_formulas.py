@@ -81,4 +81,4 @@ def _discriminatory(loads: Floats, weights: Floats, service_times: Floats) -> Fl
     speeds = weights / service_times
     ahead = speeds / (speeds + speeds[:, None])
     coupling = loads * ahead.T * weights / weights[:, None]
-    return np.linalg.solve(np.diag(1 - ahead @ loads) - coupling, np.ones(len(loads)))
+    return np.linalg.solve(np.diag(1 - ahead @ loads) - coupling, np.ones(len(loads))).astype(float)

@@ -108,7 +108,7 @@ def solve_line(
 
     errors, rates = results[:, chain.ERROR, 0], results[:, chain.THROUGHPUT]
     exact = errors <= max(_USABLE, tolerance)
-    values = {
+    values: dict[str, Any] = {
         "throughput": rates,
         "throughput_error": rates * np.where(exact, errors, 0)[:, None],
         "mean_flows": results[:, chain.MEAN_FLOWS],
