@@ -11,6 +11,7 @@ from scenarios.readers._files import Notes
 from scenarios.readers._numbers import MISSING, split
 from scenarios.readers._positions import ANGLE_UNITS, LENGTH_UNITS, METRES, PositionColumns
 from scenarios.readers._table import Column, Sheet, spellings
+from scenarios.readers._text import key
 
 
 class SiteColumns(PositionColumns):
@@ -78,6 +79,12 @@ _QUANTITIES = {
     "beamwidth_deg": _Quantity([spellings(_BEAMWIDTH, ANGLE_UNITS)], _DEGREES, 0, 360),
     "front_to_back_db": _Quantity([spellings(_FRONT_TO_BACK, {"db": "db"})], ("db",), 0, 100),
 }
+_TELLING_WORDS = {
+    "azimuth_deg": ("azim", "bearing", "direction", "orientation"),
+    "height_m": ("height", "hauteur", "altura"),
+    "tilt_deg": ("tilt",),
+    "power_dbm": ("power", "eirp", "puissance", "potencia"),
+}
 KNOWN = set(_POWER).union(*(tier for quantity in _QUANTITIES.values() for tier in quantity.headings))
 
 
@@ -100,6 +107,7 @@ def read_antennas(
             used["tilt_deg"] = " plus ".join(repr(part.heading) for part in parts)
     if power := _read_power(sheet, columns, notes):
         values["power_dbm"], used["power_dbm"] = power
+    _warn_of_near_misses(sheet, columns, used, notes)
 
     values["azimuth_deg"] = np.where(values["beamwidth_deg"] == 360, np.nan, values["azimuth_deg"] % 360)
     for name in ("height_m", "beamwidth_deg", "front_to_back_db"):
@@ -111,6 +119,25 @@ def read_antennas(
     if (values["tilt_deg"] < 0).sum() > (values["tilt_deg"] > 0).sum():
         notes.warn(f"most tilts in {used['tilt_deg']} are negative, which is read as pointing upwards")
     return values, used
+
+
+def _warn_of_near_misses(sheet: Sheet, columns: SiteColumns, used: dict[str, str], notes: Notes) -> None:
+    """A heading such as "Azimuth from true north" must not be passed over in silence."""
+    for name, words in _TELLING_WORDS.items():
+        if name in used or getattr(columns, name) == "" or (name == "power_dbm" and columns.power_w == ""):
+            continue
+        for column in sheet.columns:
+            heading = key(column.heading)
+            if (
+                heading not in _POWER
+                and any(word in heading for word in words)
+                and any(map(split, column.cells))
+            ):
+                keys = "columns.power_dbm or columns.power_w" if name == "power_dbm" else f"columns.{name}"
+                notes.warn(
+                    f'the column {column.heading!r} was not used; name it with {keys}, or set that to ""'
+                )
+                break
 
 
 def _read(column: Column, unit: str, name: str, quantity: _Quantity) -> Floats:

@@ -32,6 +32,7 @@ from scenarios.readers._text import decode, key
 Rows = dict[int, list[str]]  # the rows that are not empty, by their number in the file
 
 _HEAD = 60  # rows among which the header is sought
+_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "totale")
 _UNITS = frozenset(["", "m", "km", "ft", "deg", "degrees", "db", "dbi", "dbm", "w", "mhz", "bitshz", "bytes"])
 
 
@@ -46,7 +47,7 @@ def read_sheet(file: TableFile, known: Collection[str], notes: Notes) -> Sheet:
         source.place = "row"
         return _under_header(_workbook_rows(raw, file.sheet, known), known, source)
     text = decode(raw, file.encoding, notes)
-    if re.match(r'\s*(\{\s*["}]|\[\s*\{)', text):
+    if re.match(r'(\s*(//|#|```).*\n){0,9}\s*(\{\s*["}/]|\[\s*\{)', text[:4096]):
         source.place = "feature"
         return _features(text, source)
     if re.match(r"\s*<(\?xml|kml|html|!doctype)", text, re.IGNORECASE):
@@ -55,7 +56,7 @@ def read_sheet(file: TableFile, known: Collection[str], notes: Notes) -> Sheet:
         raise InputError(f"a table may have at most {MAX_ROWS:,} rows")
     declared = re.match(r'"?sep=(.)"?[,;]*\n', text, re.IGNORECASE)
     text = text[declared.end() - 1 :] if declared else text
-    source.separator = declared[1] if declared else _separator(text[: 2**18], known)
+    source.separator = declared[1] if declared else _separator(text[:100_000], known)
     if text.count(source.separator) > MAX_CELLS:
         raise InputError(f"a table may have at most {MAX_CELLS:,} cells")
     return _under_header(_collect(_csv_rows(text, source.separator)), known, source)
@@ -73,7 +74,7 @@ def _clean(value: Any) -> str:
 
 def _printable(text: str) -> str:
     words = unicodedata.normalize("NFC", text).split()
-    return re.sub("[\0-\x1f\x7f\ud800-\udfff\ufeff\u200b]", "", " ".join(words))
+    return re.sub("\x1b\\[[0-9;]*m|[\0-\x1f\x7f\ud800-\udfff\ufeff\u200b]", "", " ".join(words))
 
 
 def _collect(numbered: Iterable[tuple[int, Iterable[Any]]]) -> Rows:
@@ -92,18 +93,26 @@ def _collect(numbered: Iterable[tuple[int, Iterable[Any]]]) -> Rows:
     return rows
 
 
-def _csv_rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    line = 1
+def _csv_rows(text: str, separator: str, whole: bool = True) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text + "\n\n"), delimiter=separator, skipinitialspace=True)
+    line, last = 1, text.count("\n") + 2
     try:
         for row in reader:
-            if reader.line_num > line + 1 and any(cell.count(separator) > 2 * len(row) for cell in row):
+            spans = whole and reader.line_num > line
+            if spans and (
+                reader.line_num == last or any(_holds_rows(cell, separator, len(row)) for cell in row)
+            ):
                 raise InputError(f"line {line} opens a quotation mark that it does not close")
-            if not (row and row[0].startswith(("# ", "//")) and line > 1 and len(row) == 1):
-                yield line, row
+            if not (row and row[0].startswith("```")):
+                yield line, row[1:] if separator == " " and row[:1] == ["#"] else row
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"line {line} is not CSV: {error}") from None
+
+
+def _holds_rows(cell: str, separator: str, width: int) -> bool:
+    """Whether a quoted cell has swallowed whole rows, rather than being an address of several lines."""
+    return separator != " " and any(line.count(separator) >= width - 1 > 1 for line in cell.split("\n")[1:-1])
 
 
 def _separator(text: str, known: Collection[str]) -> str:
@@ -111,15 +120,16 @@ def _separator(text: str, known: Collection[str]) -> str:
 
     def merit(separator: str) -> tuple[int, float, bool]:
         try:
-            rows = list(_collect(islice(_csv_rows(text, separator), 4 * _HEAD)).values())
+            rows = list(_collect(islice(_csv_rows(text, separator, whole=False), 4 * _HEAD)).values())
         except InputError:
             return -1, 0, False
         if not rows:
             return -1, 0, False
         start, score = _header(rows, known)
         width = len(rows[start])
+        split_off = separator not in "".join(rows[start]) and separator in text.partition("\n")[0]
         fitting = sum(len(row) == width for row in rows[start:]) / len(rows[start:])
-        return score, fitting if score or width > 1 else 0.5, width > 1
+        return score, fitting if score or width > 1 else 0.5, width > 1 or split_off
 
     return max("\t;,| ", key=merit)
 
@@ -141,20 +151,33 @@ def _under_header(rows: Rows, known: Collection[str], source: Source) -> Sheet:
     numbers = list(rows)
     start, score = _header(list(islice(rows.values(), _HEAD)), known)
     header = rows[numbers[start]]
-    if not score and all(cell.lower() in MISSING or split(cell) for cell in header):
-        return make_sheet(None, {number: rows[number] for number in numbers[start:]}, source)
-    body = {number: rows[number] for number in numbers[start + 1 :] if rows[number] != header}
+    body = {number: rows[number] for number in numbers[start:] if not _is_comment(rows[number], len(header))}
+    if not score and 2 * sum(cell.lower() in MISSING or bool(split(cell)) for cell in header) > len(header):
+        return make_sheet(None, body, source)
+    body = {number: row for number, row in body.items() if row != header}
+    if len(body) > 1 and key(next(filter(None, body[max(body)]))) in _TOTALS:
+        source.notes.warn(f"{source.place} {max(body)} was taken as a total, and left out")
+        del body[max(body)]
     first = next(iter(body), 0)
     if body and {key(cell) for cell in body[first]} <= _UNITS:
         units = body.pop(first) + [""] * len(header)
-        header = [f"{heading} {unit}".strip() for heading, unit in zip(header, units, strict=False)]
+        header = [_with_unit(heading, unit) for heading, unit in zip(header, units, strict=False)]
     for number, row in body.items() if source.separator in (",", " ") else ():
-        if len(row) > len(header) and not row[0].startswith("#"):
+        if len(row) > len(header):
             raise InputError(
                 f"line {number} has {len(row)} fields, but the header on line {numbers[start]} has "
                 f"{len(header)}; put quotes around a value that holds {source.separator!r}"
             )
     return make_sheet(header, body, source)
+
+
+def _is_comment(row: list[str], width: int) -> bool:
+    return row[0].startswith(("# ", "//")) and (len(row) != width or not any(map(split, row)))
+
+
+def _with_unit(heading: str, unit: str) -> str:
+    last_word = re.findall(r"[^\W_]+", heading.lower())[-1:]
+    return heading if key(unit) in ("", *last_word) else f"{heading} {unit}"
 
 
 def _workbook_rows(raw: bytes, name: str | None, known: Collection[str]) -> Rows:

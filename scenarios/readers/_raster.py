@@ -24,7 +24,7 @@ _CENTRES = ("cellcenters", "cellcentres")
 
 @dataclass(frozen=True)
 class Raster:
-    """`values[layer, y, x]`, the pixels' centres and their two sides. With `in_degrees`, x is the longitude."""
+    """`values[layer, y, x]`, the pixels' centres and sides. With `in_degrees`, x is the longitude."""
 
     values: np.ndarray
     x: Floats

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -13,7 +13,7 @@ from scenarios._schema import Number, Table
 from scenarios.readers._files import Notes, TableFile, counted, listed
 from scenarios.readers._numbers import MISSING
 from scenarios.readers._table import Column, Sheet
-from scenarios.readers._text import fold
+from scenarios.readers._text import fold, key
 
 Values = str | StrictInt | StrictFloat | list[str | StrictInt | StrictFloat]
 
@@ -71,9 +71,9 @@ def values_of(column: Column) -> str:
     return listed(distinct(column), 12) or "all empty"
 
 
-def join_rows(first: Sheet, second: Sheet, join: Join, notes: Notes) -> Sheet:
+def join_rows(first: Sheet, second: Sheet, join: Join, site_keys: Collection[str], notes: Notes) -> Sheet:
     """Each row of the table that repeats the link, with the other table's row for it."""
-    links = _link(first, second, join)
+    links = _link(first, second, join, site_keys)
     labels = [[_comparable(cell) for cell in column.cells] for column in links]
     repeats = [_conflict(sheet, names) for sheet, names in zip((first, second), labels, strict=True)]
     if repeats[1] is not None:
@@ -91,9 +91,7 @@ def join_rows(first: Sheet, second: Sheet, join: Join, notes: Notes) -> Sheet:
     if (partners < 0).all():
         raise InputError(f"no value in {pair[0]} is found in {pair[1]}; set join.on and join.to")
     if (lost := partners < 0).any():
-        notes.warn(
-            f"left out {counted(lost.sum(), 'row')} whose {pair[0]} is not in {pair[1]} ({first.places(lost)})"
-        )
+        notes.warn(f"left out rows whose {pair[0]} is not in {pair[1]} ({first.places(lost)})")
     unused = len(index) - len(set(partners[~lost]))
     notes.add(
         f"joined {pair[0]} to {pair[1]}" + f", leaving {counted(unused, 'row')} of it unused" * bool(unused)
@@ -131,8 +129,8 @@ def _conflict(sheet: Sheet, labels: list[str]) -> int | None:
     return None
 
 
-def _link(first: Sheet, second: Sheet, join: Join) -> tuple[Column, Column]:
-    """The columns named, or else the only pair whose headings agree in all but their small words."""
+def _link(first: Sheet, second: Sheet, join: Join, site_keys: Collection[str]) -> tuple[Column, Column]:
+    """The columns named, or else the only pair with like headings; of several, the pair that names sites."""
 
     def words(column: Column) -> str:
         return "".join(
@@ -145,6 +143,7 @@ def _link(first: Sheet, second: Sheet, join: Join) -> tuple[Column, Column]:
     theirs = [second.column(join.to)] if join.to else second.columns
     by_words = {words(column): column for column in theirs}
     pairs = [(column, by_words[words(column)]) for column in ours if words(column) in by_words]
+    pairs = [pair for pair in pairs if key(pair[0].heading) in site_keys] or pairs
     if len(pairs) != 1:
         shared = f"the columns {listed(pair[0].heading for pair in pairs)}" if pairs else "no column"
         raise InputError(f"it shares {shared} with {join.file}; name the link with join.on and join.to")

@@ -141,7 +141,7 @@ class SiteFile(TableFile):
                 other = read_sheet(self.join, known, other_notes)
             notes.facts += other_notes.facts
             other_notes.facts, other_notes.doubts = notes.facts, notes.doubts
-            sheet = join_rows(sheet, other, self.join, notes)
+            sheet = join_rows(sheet, other, self.join, _NAMES["site"], notes)
         sheet = filter_rows(sheet, self.filter, notes)
         if len(sheet) > MAX_KEPT_ROWS:
             raise InputError(

@@ -108,7 +108,9 @@ class Sheet:
 
     @property
     def headings(self) -> str:
-        return listed((column.heading for column in self.columns), 20)
+        empty = [column.heading for column in self.columns if not any(column.cells)]
+        names = listed((column.heading for column in self.columns), 20)
+        return names + (f" (of which {listed(empty)} without any value)" if empty else "")
 
     def column(self, heading: str) -> Column:
         """The column that a scenario names, whatever the letter case, accents and punctuation."""
@@ -151,7 +153,8 @@ class Sheet:
         """Where the rows of a mask are in the file, as in "lines 4, 9"."""
         first = self.columns[0]
         rows = [first.rows[index] for index in np.flatnonzero(chosen).tolist()]
-        return f"{first.source.place}{'s' * (len(rows) > 1)} {listed(rows)}"
+        file = f" of {first.source.notes.name}" if self.columns[-1].source.joined else ""
+        return f"{first.source.place}{'s' * (len(rows) > 1)} {listed(rows)}{file}"
 
 
 def make_sheet(headings: list[str] | None, rows: Mapping[int, list[str]], source: Source) -> Sheet:

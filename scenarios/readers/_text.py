@@ -14,7 +14,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_CODE_PAGES = "cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp850 mac_roman cp932 gb18030 cp949 cp950"
+_LATIN = "cp1252 cp1250 cp1254 cp850 mac_roman"
+_OTHER_SCRIPTS = "cp1251 cp1253 cp1255 cp1256 cp932 gb18030 cp949 cp950"
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u202a\u202c\u2060\xad\x1a"))
 
 # Western text has few accents in a row, and no signs or stray capitals inside its words.
@@ -34,7 +35,8 @@ def decode(raw: bytes, encoding: str | None, notes: Notes) -> str:
         text = _decode_code_page(raw, notes)
     text = text.rstrip("\0")
     if "\0" in text:
-        raise InputError("this is not a text file; a table must be CSV, xlsx or GeoJSON")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"line {line} holds a zero byte, so this is not text; use CSV, xlsx or GeoJSON")
     return re.sub(
         r"\r+\n?", "\n", text if text.isascii() and "\x1a" not in text else text.translate(_INVISIBLE)
     )
@@ -63,12 +65,18 @@ def _marked_encoding(raw: bytes) -> str | None:
 
 def _decode_code_page(raw: bytes, notes: Notes) -> str:
     sample = b"\n".join([line for line in raw[: 2**22].splitlines() if not line.isascii()][:500])
-    page = "cp1252"
+    mostly = sample.decode(errors="replace")
+    stray = mostly.count("\ufffd")
+    if sum(not letter.isascii() for letter in mostly) >= 3 * stray:
+        notes.warn("some bytes are not valid UTF-8 and were replaced; if names look wrong, set `encoding`")
+        return raw.decode(errors="replace")
+    page, say = "cp1252", notes.add
     if _NOT_WESTERN.search(sample.decode("latin-1")):
         from charset_normalizer import from_bytes
 
-        best = from_bytes(sample, cp_isolation=[page, *_CODE_PAGES.split()]).best()
+        pages = _OTHER_SCRIPTS if re.search(rb"[\x80-\xff]{5}", sample) else f"{_LATIN} {_OTHER_SCRIPTS}"
+        best = from_bytes(sample, cp_isolation=pages.split()).best()
         page = best.encoding if best else page
-    say = notes.add if page == "cp1252" else notes.warn
+        say = notes.warn
     say(f"the text is not UTF-8 and was read as {page}; if names look wrong, set `encoding`")
     return raw.decode(page, errors="replace")
