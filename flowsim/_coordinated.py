@@ -1,0 +1,143 @@
+"""Flows at continuous positions in coordinated cells, under proportional fairness."""
+
+from typing import Any, Protocol
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from flowsim._coordinated_events import Cells, replicate
+from flowsim._estimates import (
+    AREA,
+    SERVED,
+    TIME,
+    Estimate,
+    as_percentiles,
+    as_weights,
+    drop_bias,
+    flow_percentiles,
+    ratio,
+    relaxation_times,
+    start_bias,
+    variable,
+)
+from flowsim._fair_cells import pair_keys
+from flowsim._rounds import Pool, Rounds
+from flowsim._sizes import Law, as_law, warn_of_heavy_tails
+from lp import OnOffCells
+from lp._checks import Floats, Ints, as_number
+
+_BUDGET = 3e8
+_REPLICATIONS = 32
+_BLOCK_WORK = 4e6
+
+
+class RadioModel(Protocol):
+    """Cells that share time among modes."""
+
+    def mode_rates(self, positions: Any) -> tuple[Ints, Floats]:
+        """Each position's cell, and its rate in each mode."""
+
+
+def simulate_coordinated(
+    model: RadioModel,
+    points: ArrayLike,
+    weights: ArrayLike,
+    demand: float,
+    positions: ArrayLike | None = None,
+    sizes: Law | str = "exponential",
+    *,
+    capacity: float | None = None,
+    percentiles: ArrayLike = (5, 50, 95),
+    tolerance: float = 0.01,
+    seed: int = 0,
+    budget: float | None = None,
+    jobs: int | None = None,
+    pool: Pool | None = None,
+) -> xr.Dataset:
+    """Simulate coordinated cells whose scheduler is proportionally fair among the flows in progress.
+
+    Poisson flows, `demand` in all, arrive at `points` drawn by their `weights`. At every event the cells share
+    time among the modes of `model.mode_rates` so as to maximise the sum of the logarithms of the flows' rates.
+    Giving the `capacity` of this traffic, if known, saves a linear programme over all points.
+
+    Returns `throughput` at the `positions`, measured on tagged flows in copies of the run; `mean_throughput`;
+    `mean_flows`; and `flow_throughput` at the `percentiles`. Their errors leave out that of taking points for
+    a continuum. The default `budget` is 3e8 flows; the other arguments are as in `simulate`.
+    """
+    rounds = Rounds(tolerance, seed, _BUDGET if budget is None else budget, jobs, pool)
+    total, levels = as_number("demand", demand, "non-negative"), as_percentiles(percentiles)
+    law, (cells, rates) = as_law("sizes", sizes), model.mode_rates(points)
+    warn_of_heavy_tails((law,))
+    shares = as_weights(weights, len(cells), "points")
+    cells, rates, shares = cells[shares > 0], rates[shares > 0], shares[shares > 0]
+    count = len(shares)
+    if positions is not None and np.size(positions):
+        cells, rates = map(np.concatenate, zip((cells, rates), model.mode_rates(positions), strict=True))
+    flows = OnOffCells(np.unique(cells, return_inverse=True)[1], rates)
+    keys, alone = pair_keys(flows.cells, flows.rates), flows.rates_alone
+    load = total * (_gauge(flows, keys, shares) if capacity is None else 1 / as_number("capacity", capacity))
+    stable, worst = load < 1 - 1e-9, 0.0
+    if stable and total:
+        # The copies together get up to four times the work of the run.
+        spacing = max(round(1 / (1 - load) / np.clip(len(alone) - count, 1, 4)), 1)
+        system = Cells(flows.cells, flows.rates, keys, total * shares, law, spacing)
+        estimates, worst = _run(rounds, system, load, levels)
+    else:
+        rates = alone * stable
+        quantiles = np.quantile(rates[:count], levels / 100, weights=shares, method="inverted_cdf")
+        values = rates[count:], stable / np.sum(shares / alone[:count]), 0 if stable else np.inf, quantiles
+        estimates = [Estimate.exact(value) for value in values]
+    variables = (
+        estimates[0].variables("throughput", ("position",), "rate", "flow throughput")
+        | estimates[1].variables("mean_throughput", (), "rate", "mean flow throughput")
+        | estimates[2].variables("mean_flows", (), "1", "mean number in progress")
+        | estimates[3].variables(
+            "flow_throughput", ("percentile",), "rate", "percentile of per-flow throughput"
+        )
+        | rounds.verdict(worst, stable)
+    )
+    coordinates = {"percentile": variable(("percentile",), levels, "%", "percentile")}
+    return xr.Dataset(variables, coordinates, {"method": "simulation (proportional-fair)"})
+
+
+def _run(rounds: Rounds, system: Cells, load: float, levels: Floats) -> tuple[list[Estimate], float]:
+    flows = min(1 / (1 - load), system.max_flows)
+    cost = (
+        1 + flows / 8 if system.keys is not None else 10 + flows**3 / 5 + flows * system.rates.shape[1] / 10
+    )
+    cost *= 1 + min(len(system.cells) - len(system.arrival_rates), 4)
+    longest = _BLOCK_WORK / cost
+    rounds.plan(min(max(10 / (1 - load) ** 2, 500), longest), longest, _REPLICATIONS, _REPLICATIONS * cost)
+    worst = bias = np.inf
+    while rounds.go_on(worst):
+        records = rounds.run(replicate, system, lengthen=bias > 1e-3)
+        sums, tagged = records["sums"], records["tagged"]
+        relaxation = relaxation_times(sums)[0] * system.sizes._variability
+        bias = float(start_bias(sums, relaxation) + drop_bias(sums, system.max_flows)[0])
+        at_positions = ratio(tagged[..., 0], tagged[..., 1], bias)
+        mean = ratio(sums[:, 0, SERVED], sums[:, 0, AREA], bias)
+        worst = max(at_positions.worst, mean.worst)
+    quantiles = flow_percentiles(records["histogram"][:, 0], system.top_rate, levels, bias)
+    return [at_positions, mean, ratio(sums[:, 0, AREA], sums[:, 0, TIME], bias), quantiles], worst
+
+
+def _gauge(flows: OnOffCells, keys: Floats | None, shares: Floats) -> float:
+    """The time to deliver one unit of the traffic. For two cells it is concave in the price, with corners."""
+    count = len(shares)
+    if keys is None:
+        return OnOffCells(flows.cells[:count], flows.rates[:count]).gauge(shares)
+    order = np.argsort(keys[:count, 0])
+    (price, best, together), second = keys[order].T, flows.cells[order] == 1
+    alone, joint = (
+        shares[order] / best,
+        np.divide(shares[order], together, out=np.zeros(count), where=together > 0),
+    )
+    before_alone, before_joint = np.cumsum(alone * ~second), np.cumsum(joint * second)
+    after_alone, after_joint = (
+        np.cumsum(part[::-1])[::-1] - part for part in (alone * second, joint * ~second)
+    )
+    stuck = np.cumsum(alone * second * (together == 0))  # no joint rate: alone at any price
+    return float(
+        np.max(before_alone + after_alone + stuck + price * after_joint + (1 - price) * before_joint)
+    )

@@ -1,0 +1,185 @@
+"""The event loop for flows at their own positions, whose rates all change at every event."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flowsim._estimates import (
+    AREA,
+    ARRIVED,
+    BLOCKED,
+    SERVED,
+    SQUARE,
+    TIME,
+    WARM_UP,
+    histogram_bin,
+    new_records,
+)
+from flowsim._fair_cells import POINT, RATE, forget_flow, new_schedule, new_workspace, share, share_pair
+from flowsim._rounds import Seed, generator
+from flowsim._sizes import Exponential, Law, draw, pick
+from lp._checks import Floats, Ints
+from lp._jit import kernel
+
+_LEFT, _BORN, _SIZE = range(2, 5)  # further columns of a flow
+_COUNT, _WORK = range(2)
+_OPERATIONS_PER_FLOW = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Points with traffic, then the positions. Sizes have mean 1, so `arrival_rates` is the traffic.
+
+    `keys` is that of `pair_keys`. A copy of the run, with one tagged flow, starts every `spacing` arrivals.
+    """
+
+    cells: Ints
+    rates: Floats
+    keys: Floats | None
+    arrival_rates: Floats
+    sizes: Law
+    spacing: int
+
+    @property
+    def max_flows(self) -> int:
+        """Arrivals that find this many flows are dropped and counted."""
+        return 128 if self.keys is None else 4096
+
+    @property
+    def top_rate(self) -> float:
+        """The largest rate at any point with traffic."""
+        return float(self.rates[np.flatnonzero(self.arrival_rates)].max())
+
+
+def replicate(system: Cells, flows: int, seed: Seed) -> np.ndarray:
+    """The record of one replication. `tagged[position]` holds the sums of sizes and of durations.
+
+    As with classes, the warm-up starts with exponential sizes and goes on from stationary residuals.
+    """
+    rng, room, width = generator(seed), system.max_flows + 1, int(system.cells.max()) + 1
+    records = new_records(1, 0, 1, tagged=(len(system.cells) - len(system.arrival_rates), 2))
+    general = system.keys is None
+    schedules = (
+        (new_schedule(room, width), new_schedule(room, width), new_workspace(room, width))
+        if general
+        else None
+    )
+    model = (system.cells, system.rates, np.cumsum(system.arrival_rates), system.top_rate)
+    table, scalars = np.zeros((2, room, 5)), np.zeros(2)
+
+    def run(law: Law, arrivals: int, spacing: int) -> tuple:
+        tally = tuple(np.zeros_like(records[name][0]) for name in ("sums", "histogram", "tagged"))
+        _events(rng, law._encoded(), model, system.keys, schedules, table, scalars, tally, arrivals, spacing)
+        return tally
+
+    run(Exponential(), int(flows * WARM_UP / 2), 0)
+    count = int(scalars[_COUNT])
+    table[0, :count, _LEFT], table[0, :count, _SIZE] = system.sizes._residuals(rng, count), 0
+    run(system.sizes, int(flows * WARM_UP / 2), 0)
+    records["sums"], records["histogram"], records["tagged"] = run(system.sizes, flows, system.spacing)
+    records["work"] = scalars[_WORK] / _OPERATIONS_PER_FLOW
+    return records
+
+
+@kernel(_nrt=False)
+def _copy_rows(source: np.ndarray, start: int, target: np.ndarray, to: int, count: int) -> None:
+    """Copy rows, which may overlap."""
+    for i in range(count):
+        row = i if to <= start else count - 1 - i
+        for column in range(source.shape[1]):
+            target[to + row, column] = source[start + row, column]
+
+
+@kernel
+def _events(
+    rng: np.random.Generator,
+    law: Floats,
+    model: tuple,
+    keys: Floats | None,
+    schedules: tuple | None,
+    table: Floats,
+    scalars: Floats,
+    tally: tuple,
+    arrivals: int,
+    spacing: int,
+) -> None:
+    """Run for `arrivals` arrivals, with the run's flows in `table[0]` and those of a copy in `table[1]`.
+
+    In a copy, an arrival is replaced by a tagged flow at the next position in turn. When that ends, the run
+    goes on from where it was, with its own arrival. Times count from the start of the call.
+    """
+    cells, rates, cumulated, top = model
+    sums, histogram, tagged = tally
+    count, now, work, zero = int(scalars[_COUNT]), 0.0, 0.0, np.int64(0)
+    side, saved_count, saved_now, arrived, turn = 0, 0, 0.0, 0, int(rng.random() * len(tagged))
+    while arrived < arrivals:
+        flows = table[side]
+        step, leaving = rng.standard_exponential() / cumulated[-1], -1
+        for i in range(count):
+            if flows[i, _LEFT] < step * flows[i, RATE]:
+                step, leaving = max(flows[i, _LEFT] / flows[i, RATE], 0.0), i
+        served = 0.0
+        for i in range(count):
+            flows[i, _LEFT] -= step * flows[i, RATE]
+            served += flows[i, RATE]
+        now += step
+        if not side:
+            sums[0, AREA] += count * step
+            sums[0, SQUARE] += count * count * step
+            sums[0, SERVED] += served * step
+
+        point = -1  # of the flow that arrives, if any
+        if leaving < 0 and not side and spacing and len(tagged) and arrived % spacing == 0:
+            side, saved_count, saved_now, turn = 1, count, now, (turn + 1) % len(tagged)
+            _copy_rows(flows, zero, table[1], zero, count)
+            if schedules is not None:
+                (rows, weights), (other_rows, other_weights) = schedules[0], schedules[1]
+                _copy_rows(rows, zero, other_rows, zero, int(weights[-1]))
+                for row in range(-1, int(weights[-1])):
+                    other_weights[row] = weights[row]
+            flows, point = table[1], len(cumulated) + turn
+        elif leaving >= 0 and flows[leaving, POINT] < len(cumulated):
+            if not side and flows[leaving, _SIZE]:
+                histogram[
+                    0, histogram_bin(flows[leaving, _SIZE] / ((now - flows[leaving, _BORN]) * top))
+                ] += 1
+            count -= 1
+            _copy_rows(flows, leaving + 1, flows, leaving, count - leaving)
+            if schedules is not None:
+                forget_flow(schedules[1] if side else schedules[0], leaving)
+        else:
+            if leaving >= 0:
+                tagged[turn, 0] += flows[leaving, _SIZE]
+                tagged[turn, 1] += now - saved_now
+                side, count, now, flows = 0, saved_count, saved_now, table[0]
+            arrived += not side
+            if count >= len(flows) - 1:
+                sums[0, BLOCKED] += not side
+                continue
+            point = pick(cumulated, rng.random())
+
+        if point >= 0:
+            at = count
+            if keys is not None:
+                while at and keys[int(flows[at - 1, POINT]), 0] > keys[point, 0]:
+                    at -= 1
+                _copy_rows(flows, at, flows, at + 1, count - at)
+            size = draw(rng, law, zero)
+            flows[at, POINT], flows[at, _LEFT], flows[at, _BORN], flows[at, _SIZE] = point, size, now, size
+            count += 1
+        work += 50 + 6 * count
+        if keys is not None and count:
+            share_pair(flows, count, cells, keys)
+        if schedules is not None and count:
+            schedule = schedules[1] if side else schedules[0]
+            spent = share(flows, count, cells, rates, schedule, schedules[2])
+            if spent < 0:  # start afresh
+                schedule[1][-1] = 0
+                spent = share(flows, count, cells, rates, schedule, schedules[2])
+            if spent < 0:
+                raise RuntimeError("the proportionally fair rates were not found")
+            work += spent
+    for i in range(count):
+        table[0, i, _BORN] -= now
+    sums[0, TIME], sums[0, ARRIVED] = now, arrived
+    scalars[_COUNT], scalars[_WORK] = count, scalars[_WORK] + work

@@ -1,0 +1,107 @@
+"""Rounds of independent replications, each round twice the work of the one before."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import joblib
+import numpy as np
+
+from flowsim._estimates import ARRIVED, WARM_UP, variable
+from lp import AccuracyWarning, InputError
+from lp._checks import as_count, as_number
+
+Block = Callable[..., np.ndarray]
+Seed = tuple[int, ...]
+
+_MIN_BUDGET = 10_000
+
+
+class Pool(Protocol):
+    """Whatever runs blocks: `map` returns `function(*task)` for each task, in order."""
+
+    def map(self, function: Block, tasks: Sequence[tuple[Any, ...]], label: str) -> list[np.ndarray]: ...
+
+
+@dataclass(frozen=True)
+class _Threads:
+    jobs: int
+
+    def map(self, function: Block, tasks: Sequence[tuple[Any, ...]], label: str) -> list[np.ndarray]:
+        parallel = joblib.Parallel(min(self.jobs, len(tasks)), backend="threading")
+        return parallel(joblib.delayed(function)(*task) for task in tasks)
+
+
+class Rounds:
+    """Runs `block(model, flows, seed)`, which returns the records of some replications of `flows` flows.
+
+    Runs double in length up to a limit, and then in number. Estimates use the last two lengths only, since
+    shorter runs bring more bias than information. The tolerance says when to stop, and nothing else.
+    """
+
+    def __init__(
+        self, tolerance: float, seed: int, budget: float, jobs: int | None, pool: Pool | None
+    ) -> None:
+        self.tolerance = as_number("tolerance", tolerance)
+        if self.tolerance >= 1:
+            raise InputError(f"tolerance is relative and must lie below 1, not at {self.tolerance:g}")
+        self.seed = as_count("seed", seed)
+        self.budget = as_number("budget", budget)
+        if self.budget < _MIN_BUDGET:
+            raise InputError(f"budget must be at least {_MIN_BUDGET} flows, not {self.budget:g}")
+        workers = joblib.cpu_count() if jobs in (None, -1) else as_count("jobs", jobs, 1)
+        self._pool = pool or _Threads(workers)
+        self._kept: list[tuple[int, np.ndarray]] = []
+        self._round = self._flows = self._blocks = self._longest = self._simulated = 0
+        self._spent = self._last_cost = 0.0
+
+    def plan(self, flows: float, longest: float, blocks: int, cost: float) -> None:
+        """Start with `blocks` blocks of `flows` flows, or fewer if a round at `cost` a flow passes the budget."""
+        affordable = self.budget / (2 * cost * (1 + WARM_UP))
+        self._flows, self._blocks = max(int(min(flows, affordable)), 16), blocks
+        self._longest = max(int(longest), self._flows)
+
+    def run(self, block: Block, model: object, lengthen: bool = False) -> np.ndarray:
+        """Run one more round, and return the records to use. `lengthen` lifts the limit on the length."""
+        if self._round and (lengthen or 2 * self._flows <= self._longest):
+            self._flows *= 2
+        elif self._round:
+            self._blocks *= 2
+        tasks = [(model, self._flows, (self.seed, self._round, index)) for index in range(self._blocks)]
+        records = np.concatenate(self._pool.map(block, tasks, f"Simulating, round {self._round + 1}"))
+        self._round += 1
+        self._last_cost = float(records["work"].sum())
+        self._spent += self._last_cost
+        self._simulated += int(records["sums"][:, -1, ARRIVED].sum() * (1 + WARM_UP))
+        self._kept = [kept for kept in self._kept if 2 * kept[0] >= self._flows] + [(self._flows, records)]
+        return np.concatenate([records for _, records in self._kept])
+
+    def forget(self) -> None:
+        """Drop the records so far, because the model has changed."""
+        self._kept = []
+
+    def go_on(self, worst: float) -> bool:
+        """Whether the relative error `worst` calls for another round, and the budget allows one."""
+        return worst > self.tolerance and self._spent + 2 * self._last_cost <= self.budget
+
+    def verdict(self, worst: float, stable: bool) -> dict[str, Any]:
+        """The variables that say how the work ended, with a warning if it fell short."""
+        if worst > self.tolerance:
+            reached = (
+                f"reached a relative error of {worst:.2g}, not the tolerance of {self.tolerance:g},"
+                if np.isfinite(worst)
+                else "did not settle, or saw too few flows, so some errors are unknown (infinite); it stayed"
+            )
+            message = f"the simulation {reached} within its budget of {self.budget:.3g} flows"
+            warnings.warn(message, AccuracyWarning, stacklevel=4)
+        return {
+            "stable": variable((), stable, "1", "the number of flows stays finite"),
+            "converged": variable((), bool(worst <= self.tolerance), "1", "the tolerance was met"),
+            "simulated_flows": variable((), self._simulated, "1", "flows simulated"),
+        }
+
+
+def generator(seed: Seed, *more: int) -> np.random.Generator:
+    """The random stream of one replication."""
+    return np.random.default_rng(np.random.SeedSequence(seed[0], spawn_key=(*seed[1:], *more)))

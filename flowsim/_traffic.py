@@ -1,0 +1,67 @@
+"""How flows of finitely many classes arrive."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from discclass.allocations._base import per_class
+from flowsim._sizes import Law, as_law
+from lp import InputError
+from lp._checks import Floats, as_array, as_count
+
+MAX_CLASSES = 500
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Traffic:
+    """The demand of each class, the sizes of its flows, and how they form sessions.
+
+    `demand` is the arrival rate times `mean_size`. For a class with finite sources, which the network states,
+    it is the traffic offered while all of them are idle.
+
+    With `flows_per_session` above 1, sessions arrive as a Poisson process and hold a geometric number of
+    flows of that mean, each starting a think time of mean `think_time` after the last has ended or been
+    blocked. `think_times` is the law of think times and of sources' idle times. Every other argument is
+    one value, or one for each class.
+    """
+
+    demand: Floats
+    mean_size: Floats
+    sizes: tuple[Law, ...]
+    flows_per_session: Floats
+    think_time: Floats
+    think_times: Law
+
+    def __init__(
+        self,
+        demand: ArrayLike,
+        mean_size: ArrayLike = 1.0,
+        sizes: Law | str | Sequence[Law | str] = "exponential",
+        flows_per_session: ArrayLike = 1.0,
+        think_time: ArrayLike = 0.0,
+        think_times: Law | str = "exponential",
+    ) -> None:
+        amounts = as_array("demand", demand, 1)
+        count = as_count("the number of simulated classes", len(amounts), 1, MAX_CLASSES)
+        laws = list(sizes) if isinstance(sizes, list | tuple) else [sizes] * count
+        if len(laws) != count:
+            raise InputError(f"sizes has {len(laws)} entries for {count} classes")
+        checked = {
+            "demand": amounts,
+            "mean_size": per_class("mean_size", mean_size, count),
+            "sizes": tuple(as_law("sizes", law) for law in laws),
+            "flows_per_session": per_class("flows_per_session", flows_per_session, count),
+            "think_time": per_class("think_time", think_time, count, "non-negative"),
+            "think_times": as_law("think_times", think_times),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        for k, flows in enumerate(self.flows_per_session):
+            if flows < 1:
+                raise InputError(f"flows_per_session[{k}] must be at least 1, not {flows:g}")
+
+    @property
+    def _thinking(self) -> Floats:
+        """The mean number of sessions between two flows."""
+        return self.demand / self.mean_size * (1 - 1 / self.flows_per_session) * self.think_time
