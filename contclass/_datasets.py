@@ -10,6 +10,7 @@ _RATE = "rate"  # stands for the model's unit of rate
 _VARIABLES = {
     "load": ("load, as a share of the capacity", "1"),
     "order": ("order of the series", "1"),
+    "term": ("power of the load", "1"),
     "position": ("position", "1"),
     "capacity": ("capacity", _RATE),
     "capacity_error": ("95 % half-width of the capacity, from the grid", _RATE),
@@ -29,6 +30,7 @@ _VARIABLES = {
     "mean_throughput_error": ("95 % half-width of the mean throughput: sampling, tail and grid", _RATE),
     "mean_throughput_sampling_error": ("the part of mean_throughput_error that is due to sampling", _RATE),
     "tail_exponent": ("estimate of beta, the power of n by which the terms of G grow", "1"),
+    "tail_exponent_error": ("doubt in tail_exponent, from sampling and from the tail", "1"),
     "heavy_traffic_slope": ("estimate of the slope of the throughput in the load at capacity", _RATE),
     "first_derivative": ("derivative of the throughput in the total traffic, at zero traffic", "1"),
     "second_derivative": (
@@ -36,8 +38,8 @@ _VARIABLES = {
         "1/rate",
     ),
     "second_derivative_error": ("95 % half-width of the second derivative, from sampling", "1/rate"),
-    "numerator": ("coefficient of load^order in the numerator of the series", "1"),
-    "denominator": ("coefficient of load^order in the denominator of the series", "1/rate"),
+    "numerator": ("coefficient of load^term in the numerator of the series", "1"),
+    "denominator": ("coefficient of load^term in the denominator of the series", "1/rate"),
 }
 
 

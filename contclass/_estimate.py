@@ -41,7 +41,16 @@ def whole_range(ladder: Ladder, problem: Problem, loads: Floats, order: int) -> 
         functools.partial(statistic, functools.partial(whole_sum, loads=loads)), order
     )
     tail = statistic(functools.partial(tail_error, loads=loads), *ladder.series(order))
-    return Estimate(np.maximum(values, least_sums(problem, loads)), variances, tail)
+    values = np.maximum(values, least_sums(problem, loads))
+    # A position whose coefficients pause before they turn still shares the drift of the whole network.
+    return Estimate(values, variances, np.maximum(tail, values * tail[0] / values[0]))
+
+
+def heavy_limit(ladder: Ladder, problem: Problem) -> tuple[float, float]:
+    """The limit 1 + beta of (1 - r) G' / G at capacity, and its error, from the order that knows it best."""
+    limits = [whole_range(ladder, problem, np.ones(1), n) for n in ladder.orders if n >= LEAST_ORDER]
+    best = min(limits, key=lambda limit: limit.relative[0, 0])
+    return best.values[0, 0], best.values[0, 0] * best.relative[0, 0]
 
 
 def least_sums(problem: Problem, loads: Floats) -> Floats:
@@ -98,7 +107,7 @@ def sum_until(
                 cut.variances[:, *np.unravel_index(cut.relative.argmax(), cut.values.shape)]
             )
         else:
-            tail_to_blame = np.asarray(top.tail)[worst] > 2 * top.sampling[worst]
+            tail_to_blame = np.asarray(top.tail)[worst] > 1.2 * top.sampling[worst]
             worked = (tail_to_blame and ladder.extend()) or (
                 top.sampling[worst] > 0.05 * np.asarray(top.tail)[worst]
                 and ladder.refine(top.variances[:, *worst])
@@ -110,4 +119,4 @@ def sum_until(
 
 def grid_error(problem: Problem, loads: Floats) -> Floats:
     """The relative error in throughput that the grid's error in a cell's load can cause."""
-    return problem.grid_error * loads / (1 - loads)
+    return problem.load_error * loads / (1 - loads)

@@ -1,16 +1,34 @@
-"""Checks on the arguments that the public functions share."""
+"""From the arguments that the public functions share to a problem."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from contclass._cell_problem import cell_problem
 from contclass._ladder import MAX_ORDER
-from contclass._models import as_positions
+from contclass._models import Model, as_positions, has_cells, traffic_of
+from contclass._problem import Problem
+from contclass._traffic import Traffic
+from contclass._vector_problem import vector_problem
 from lp import InputError
 from lp._checks import Floats, Ints, as_array, as_counts
 
 BUDGET_S = 60.0
 MAX_LOADS = 1000
 MAX_POSITIONS = 2000
+
+
+def discretise(model: Model, traffic: Traffic | None, positions: np.ndarray | None) -> Problem:
+    """Lay the grid and solve the capacity programme. Without positions, one node stands in for them."""
+    build = cell_problem if has_cells(model) else vector_problem
+    traffic = traffic_of(model, traffic)
+    example = traffic._nodes(2**14)[0][:1]
+    if positions is None:
+        positions = example
+    elif positions.shape[1:] != example.shape[1:]:
+        raise InputError(
+            f"each position must have the form of the traffic's points, such as {example[0].tolist()}"
+        )
+    return build(model, traffic, positions.astype(float) if example.dtype.kind == "f" else positions)
 
 
 def as_loads(loads: ArrayLike) -> Floats:

@@ -85,7 +85,7 @@ class Ladder:
         return value, variances
 
     def refine(self, variances: Floats) -> bool:
-        """Double the rungs that remove most of these variances for their cost. False if the budget forbids."""
+        """Double the rungs that remove most of these variances for their cost. False if over budget."""
         worth = variances / [self._cost(rung) for rung in self._rungs]
         chosen = [rung for rung, gain in zip(self._rungs, worth, strict=True) if gain >= worth.max() / 3]
         return max(rung.samples for rung in chosen) < _MOST_SAMPLES and self._sample(chosen)

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from contclass._datasets import labelled
 from contclass._estimate import sample_until, truncated
-from contclass._inputs import BUDGET_S, as_loads, as_orders, as_tags
+from contclass._inputs import BUDGET_S, as_loads, as_orders, as_tags, discretise
 from contclass._ladder import Ladder
 from contclass._models import Model
 from contclass._pool import Pool
-from contclass._problem import Problem, discretise
+from contclass._problem import Problem
 from contclass._series import terms_of
 from contclass._traffic import Traffic
 from lp import AccuracyWarning
@@ -34,8 +34,7 @@ def prices(model: Model, positions: ArrayLike, traffic: Traffic | None = None) -
 
     Its mean over the traffic is 1 / capacity, and the throughput at load r is at most (1 - r) / w(x).
     """
-    problem = discretise(model, traffic, as_tags(positions))
-    return problem.shared_prices / problem.rates_alone
+    return discretise(model, traffic, as_tags(positions)).shared_prices
 
 
 def derivatives(
@@ -79,7 +78,7 @@ def series(
     seed: int = 0,
     pool: Pool | None = None,
 ) -> xr.Dataset:
-    """The low-load series (25) by Monte Carlo: its coefficients, and its value cut at each order up to `order`.
+    """The low-load series (25) by Monte Carlo: its coefficients, and its value cut at each order.
 
     The cut series overstates the throughput, badly so at high load; `throughput` adds the tail.
     The other arguments are those of `throughput`.
@@ -101,14 +100,14 @@ def series(
     scale = problem.rates_alone * stable[:, None]
     variables = {
         "capacity": problem.capacity,
-        "numerator": ("order", plain[0]),
-        "denominator": (("order", "position"), tagged.T / problem.rates_alone),
+        "numerator": ("term", plain[0]),
+        "denominator": (("term", "position"), tagged.T / problem.rates_alone),
         "throughput_truncated": (("order", "load", "position"), cut.values.T * scale),
         "throughput_truncated_error": (("order", "load", "position"), cut.sampling.T * scale),
         "stable": ("load", stable),
         "converged": converged,
     }
-    return labelled(model, variables, tags, order=orders, load=shares)
+    return labelled(model, variables, tags, order=orders, load=shares, term=orders)
 
 
 def _pair_slowdown(problem: Problem) -> Floats:

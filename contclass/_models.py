@@ -40,7 +40,8 @@ def cell_shares(model: Any, positions: np.ndarray) -> tuple[Ints, Floats, Floats
     cells, rates = as_counts("the model's cells", cells), as_array("the model's rates", rates, 2)
     if not len(cells) == len(rates) == len(positions):
         raise InputError(
-            f"for {len(positions)} positions, mode_rates gave {len(cells)} cells and rates of shape {rates.shape}"
+            f"for {len(positions)} positions, "
+            f"mode_rates gave {len(cells)} cells and rates of shape {rates.shape}"
         )
     return cells, *_shares(rates, positions)
 

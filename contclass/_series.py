@@ -11,7 +11,7 @@ from lp._checks import Floats
 
 _TAIL_TERMS = 256  # later coefficients are taken as constant
 _DECAY = (2.5, 12.0)  # least and greatest power with which the steps of T_n are taken to shrink
-_DOUBT = 0.3  # the share of the extrapolated change that counts as error
+_DOUBT = 0.15  # the share of the extrapolated change that counts as error
 
 
 def divide(numerator: Floats, denominator: Floats) -> Floats:

@@ -9,13 +9,21 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from contclass._datasets import labelled
-from contclass._estimate import LEAST_ORDER, Estimate, grid_error, least_sums, sum_until, truncated
-from contclass._inputs import BUDGET_S, as_loads, as_orders, as_tags
+from contclass._estimate import (
+    LEAST_ORDER,
+    Estimate,
+    grid_error,
+    heavy_limit,
+    least_sums,
+    sum_until,
+    truncated,
+)
+from contclass._inputs import BUDGET_S, as_loads, as_orders, as_tags, discretise
 from contclass._ladder import Ladder
 from contclass._models import Model
 from contclass._pool import Pool
-from contclass._problem import Problem, discretise
-from contclass._series import rational, whole_sum
+from contclass._problem import Problem
+from contclass._series import rational, terms_of
 from contclass._traffic import Traffic
 from lp import AccuracyWarning
 from lp._checks import Floats, Ints, as_count, as_number
@@ -41,8 +49,8 @@ def throughput(
     spread evenly over the interval `model.region`. `throughput_truncated` is the series cut at `orders`.
 
     Work goes on until every relative error is within `tolerance`, or until `budget_s` nominal seconds of one
-    core are spent; then `converged` is false at some loads, and an `AccuracyWarning` says so. `pool` gives the
-    workers and the progress bar, and has no effect on the numbers.
+    core are spent; then `converged` is false at some loads, and an `AccuracyWarning` says so. `pool` gives
+    the workers and the progress bar, and has no effect on the numbers.
     """
     shares, tags, cuts = as_loads(loads), as_tags(positions), as_orders(orders)
     tolerance, budget_s = as_number("tolerance", tolerance), as_number("budget_s", budget_s)
@@ -50,10 +58,10 @@ def throughput(
     problem = discretise(model, traffic, tags)
     stable = shares < 1
     r = shares * stable  # unstable loads are computed as 0, and masked
-    if problem.slowdowns is None:
+    if problem.own_loads is None:
         ladder = Ladder(problem, int(cuts.max(initial=LEAST_ORDER)), seed, pool or Pool(), budget_s)
         sums, used, cut = sum_until(ladder, problem, r, cuts, tolerance)
-        solved = _Solved(sums, used, cut, *ladder.series(int(used[r.argmax()])))
+        solved = _Solved(sums, used, cut, *ladder.series(ladder.orders[-1]), *heavy_limit(ladder, problem))
         method = "balanced fairness: Monte Carlo series with an extrapolated tail"
     else:
         solved = _queues(problem, r, cuts)
@@ -73,7 +81,11 @@ def throughput(
             stacklevel=2,
         )
     variables["converged"] = ("load", ~missed)
-    dataset = labelled(model, variables, tags, order=cuts, load=shares)
+    terms = np.arange(cuts.max(initial=2) + 1)
+    plain, tagged = terms_of(solved.flows, solved.slowdown)
+    variables["numerator"] = ("term", plain[0, terms])
+    variables["denominator"] = (("term", "position"), tagged.T[terms] / problem.rates_alone)
+    dataset = labelled(model, variables, tags, order=cuts, load=shares, term=terms)
     dataset.heavy_traffic_slope.attrs["comment"] = "NaN where the price is 0: such a position never starves"
     return dataset.assign_attrs(method=method)
 
@@ -85,17 +97,21 @@ class _Solved:
     cut: Estimate
     flows: Floats
     slowdown: Floats
+    limit: float  # 1 + beta
+    limit_error: float
 
 
 def _queues(problem: Problem, loads: Floats, orders: Ints) -> _Solved:
-    assert problem.slowdowns is not None and problem.queue_loads is not None
-    busy, own = problem.queue_loads[:, None], problem.slowdowns[:, None]
+    assert problem.own_loads is not None and problem.queue_loads is not None
+    busy, own = problem.queue_loads[:, None], problem.own_loads[:, None]
     powers = np.arange(orders.max(initial=LEAST_ORDER) + 1)
     flows, slowdown = np.sum(busy ** powers[1:], axis=0, keepdims=True), own**powers
     sums = (1 - loads) * np.vstack([np.sum(busy / (1 - busy * loads), axis=0), 1 / (1 - own * loads)])
     cut = truncated(loads, orders, flows, slowdown)
     exact = [Estimate(values, np.zeros((1, *values.shape))) for values in (sums, cut)]
-    return _Solved(exact[0], np.zeros(len(loads), np.int64), exact[1], flows, slowdown)
+    return _Solved(
+        exact[0], np.zeros(len(loads), np.int64), exact[1], flows, slowdown, problem.full_queues, 0.0
+    )
 
 
 def _variables(problem: Problem, solved: _Solved, loads: Floats, stable: np.ndarray) -> dict[str, Any]:
@@ -103,24 +119,21 @@ def _variables(problem: Problem, solved: _Solved, loads: Floats, stable: np.ndar
     alone, sums = problem.rates_alone, solved.sums
     scale = np.append(problem.capacity, alone)[:, None] * (1 - loads) * stable
     values, bound = scale / sums.values, scale / least_sums(problem, loads)
-    # An error in the slowdown is a larger one upwards in its reciprocal; the truth lies between 0 and the bound.
+    # The slowdown's error is larger upwards in its reciprocal, but the truth is below the bound.
     relative = sums.relative + grid_error(problem, loads)
     lowest, highest = values / (1 + relative), np.minimum(values / np.maximum(1 - relative, 1e-9), bound)
     errors = np.maximum(values - lowest, highest - values)
     sampling = np.minimum(values * sums.sampling / sums.values, errors)
 
-    limit = whole_sum(solved.flows, np.ones(1), np.ones(1)).item()
-    if problem.slowdowns is None:
-        limit = max(limit, 1.0)
-        slope = -alone / (limit * np.where(problem.prices > _FREE, problem.prices, np.nan))
+    if problem.own_loads is None:
+        slope = -alone / (solved.limit * np.where(problem.prices > _FREE, problem.prices, np.nan))
     else:
-        limit = float(np.sum(np.asarray(problem.queue_loads) >= 1 - 1e-9))
-        slope = -alone * problem.slowdowns
+        slope = -alone * problem.own_loads
     grid, cube = ("load", "position"), ("order", "load", "position")
     usable = alone * stable[:, None]
     return {
         "capacity": problem.capacity,
-        "capacity_error": problem.capacity * problem.grid_error,
+        "capacity_error": problem.capacity * problem.capacity_error,
         "throughput": (grid, values[1:].T),
         "throughput_error": (grid, errors[1:].T),
         "throughput_sampling_error": (grid, sampling[1:].T),
@@ -132,8 +145,9 @@ def _variables(problem: Problem, solved: _Solved, loads: Floats, stable: np.ndar
         "mean_throughput_error": ("load", errors[0]),
         "mean_throughput_sampling_error": ("load", sampling[0]),
         "rate_alone": ("position", alone),
-        "price": ("position", problem.shared_prices / alone),
-        "tail_exponent": limit - 1,
+        "price": ("position", problem.shared_prices),
+        "tail_exponent": solved.limit - 1.0,
+        "tail_exponent_error": solved.limit_error,
         "heavy_traffic_slope": ("position", slope),
         "order_used": ("load", solved.orders_used),
         "stable": ("load", stable),

@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 
 class StudyPool(Pool):
-    """At most `jobs` points and blocks compute here at once; a point that waits for blocks lends its place."""
+    """At most `jobs` points and blocks compute at once; a point that waits for blocks lends its place."""
 
     def __init__(
         self, jobs: int | None, progress: bool, checkpoint: Path | None = None, scheduler: str | None = None
