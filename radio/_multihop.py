@@ -1,0 +1,107 @@
+"""Multi-hop wireless networks with fixed routes and half-duplex nodes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import pairwise
+from os import PathLike
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lp import CapacitySet, GeneratedHull, Hull, InputError, Schedule, Solution
+from lp._base import Backend
+from lp._checks import Floats, Ints, as_array, as_count, as_counts
+from radio._interference import ConflictGraph, ProtocolModel, Sinr
+from radio._schedules import list_schedules, valuable_schedules
+
+MAX_LINKS = 500
+
+Interference = Sinr | ProtocolModel | ConflictGraph
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class MultiHop(CapacitySet):
+    """The class rates that a multi-hop network reaches by sharing time among sets of active links.
+
+    `nodes` holds coordinates (or, with a conflict graph, may be their number), and class k passes the nodes
+    `routes[k]`. `links[l]` is a sender and a receiver, and `usage[k, l]` counts class k's hops over it.
+    A node takes part in one link at a time. Up to `max_listed` schedules are listed; beyond that they are
+    generated as needed. Scheduling is central and free, and there is no power control or fading.
+    """
+
+    nodes: Floats | None
+    links: Ints
+    usage: Floats
+    interference: Interference
+    max_listed: int
+
+    def __init__(
+        self,
+        nodes: ArrayLike,
+        routes: Sequence[Sequence[int]],
+        interference: Interference,
+        max_listed: int = 2000,
+    ) -> None:
+        if not isinstance(interference, Interference):
+            raise InputError("interference must be a radio.Sinr, radio.ProtocolModel or radio.ConflictGraph")
+        places = None if np.isscalar(nodes) else as_array("nodes", nodes, 2, "any")
+        hops = _hops(routes, as_count("nodes", nodes, 2) if places is None else len(places))
+        numbers = {link: k for k, link in enumerate(dict.fromkeys(hop for route in hops for hop in route))}
+        if len(numbers) > MAX_LINKS:
+            raise InputError(f"the routes use {len(numbers)} links, and the limit is {MAX_LINKS}")
+        usage = [np.bincount([numbers[hop] for hop in route], minlength=len(numbers)) for route in hops]
+        object.__setattr__(self, "nodes", places)
+        object.__setattr__(self, "links", np.array(list(numbers), np.int64))
+        object.__setattr__(self, "usage", np.array(usage, np.float64))
+        object.__setattr__(self, "interference", interference)
+        object.__setattr__(self, "max_listed", as_count("max_listed", max_listed, 0, 10**6))
+        object.__setattr__(self, "_state_budget", 20_000 if isinstance(self.link_set, Hull) else 1000)
+
+    @property
+    def n_classes(self) -> int:
+        """The number of routes."""
+        return len(self.usage)
+
+    @cached_property
+    def link_set(self) -> Hull | GeneratedHull:
+        """The capacity set of the links' rates."""
+        coupling = self.interference._couple(self.nodes, self.links)
+        if (listed := list_schedules(coupling, self.max_listed)) is not None:
+            return Hull(listed)
+        alone = coupling.rates(np.eye(len(self.links))).diagonal()
+        return GeneratedHull(alone, partial(valuable_schedules, coupling))
+
+    def solve(self, demand: ArrayLike, backend: Backend = "compiled") -> Solution:
+        """Find the least time in which the routes deliver `demand`; `link_schedule` shows how."""
+        amounts = self._as_demand(demand)
+        found = self.link_set.solve(amounts @ self.usage, backend)
+        times = np.array([found.gauge] if found.gauge else [])
+        return Solution(found.gauge, self.usage @ found.prices, Schedule(times, amounts / times[:, None]))
+
+    def link_schedule(self, demand: ArrayLike, backend: Backend = "compiled") -> Schedule:
+        """A fastest way to deliver `demand`: for how long the links send, and at what rates."""
+        return self.link_set.schedule(self._as_demand(demand) @ self.usage, backend)
+
+    def export(self, demand: ArrayLike, path: str | PathLike[str]) -> None:
+        """Write the schedule programme for `demand` to an `.lp` or `.mps` file: one row for each link."""
+        links, carried = self.link_set, self._as_demand(demand) @ self.usage
+        links.solve(carried)
+        (links if isinstance(links, Hull) else links.known).export(carried, path)
+
+
+def _hops(routes: Sequence[Sequence[int]], n_nodes: int) -> list[list[tuple[int, int]]]:
+    if not np.iterable(routes) or not len(routes):
+        raise InputError("routes must list at least one route")
+    hops = []
+    for k, route in enumerate(routes):
+        passed = as_counts(f"routes[{k}]", route).tolist()
+        if len(passed) < 2:
+            raise InputError(f"routes[{k}] must pass at least two nodes")
+        hops.append(list(pairwise(passed)))
+        for hop in hops[-1]:
+            if max(hop) >= n_nodes:
+                raise InputError(f"routes[{k}] has the hop {hop}, but the nodes are 0 to {n_nodes - 1}")
+            if hop[0] == hop[1]:
+                raise InputError(f"routes[{k}] has the hop {hop}, from a node to itself")
+    return hops

@@ -1,0 +1,118 @@
+"""The schedules of a multi-hop network: all of them, or the most valuable at given prices."""
+
+import warnings
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lp import AccuracyWarning
+from lp._checks import Floats
+from lp._jit import kernel
+from radio._interference import Coupling
+
+MAX_BRANCHES = 3 * 10**7
+_GOOD_ENOUGH = 3000  # branches after which any schedule that gains will do
+_KEPT = 8
+
+Flags = NDArray[np.bool_]
+
+
+def list_schedules(coupling: Coupling, most: int) -> Floats | None:
+    """The links' rates in every useful schedule, or None if there are more than `most` to look at."""
+    count = len(coupling.scales)
+    active, free = np.zeros((1, count), bool), np.ones((1, count), bool)
+    for link in range(count):
+        extended = free[:, link]
+        if len(active) + extended.sum() > most + 1:
+            return None
+        active = np.vstack([active, active[extended] | (np.arange(count) == link)])
+        free = np.vstack([free, free[extended] & ~coupling.conflicts[link]])
+    useful = active.any(axis=1) if coupling.leaks.any() else ~free.any(axis=1)
+    return coupling.rates(active[useful])
+
+
+def valuable_schedules(coupling: Coupling, prices: Floats) -> Floats:
+    """The rates of some schedules that are worth more than 1; none only if there is none."""
+    worth = prices * coupling.rates(np.eye(len(prices))).diagonal()
+    order = np.argsort(-worth, kind="stable")[: np.count_nonzero(worth > 1e-14)]
+    square, values = np.ix_(order, order), (prices * coupling.scales)[order] / np.log(2)
+    found = np.zeros((_KEPT, len(order)), bool)
+    sent = np.ascontiguousarray(coupling.leaks[square].T)
+    if not _branch(coupling.conflicts[square], values, coupling.floors[order], sent, found):
+        warnings.warn(
+            f"The search for a better schedule stopped after {MAX_BRANCHES:,} branches without finding one. "
+            "The capacity is reached by a real schedule, but is not proved to be the largest.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    active = np.zeros((_KEPT, len(prices)), bool)
+    active[:, order] = found
+    return coupling.rates(active[active.any(axis=1)])
+
+
+@kernel
+def _branch(conflicts: Flags, values: Floats, floors: Floats, sent: Floats, found: Flags) -> bool:
+    """Branch and bound over sets of links; the last improvements go into `found`. False if it gave up.
+
+    More senders only lower a link's rate. So a set can grow by at most what its candidates would get in
+    its present interference, and of candidates that all conflict with each other only one counts.
+    """
+    count = len(values)
+    noise, gains = np.empty((count + 1, count)), np.empty((count + 1, count))
+    bounds = np.empty((count + 1, count))  # what the candidates from each place on can add
+    candidates = np.empty((count + 1, count), np.int64)
+    sizes, places = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
+    chosen, worth = np.zeros(count + 1, np.int64), np.zeros(count + 1)
+    fits, tops = np.empty((count, count), np.bool_), np.empty(count)
+    for link in range(count):
+        noise[0, link], candidates[0, link] = floors[link], link
+        gains[0, link] = values[link] * np.log1p(1.0 / floors[link])
+    sizes[0] = count
+    best, improvements, depth, fresh = 1.0 + 1e-10, 0, 0, True
+    for branch in range(MAX_BRANCHES):
+        size = sizes[depth]
+        if fresh:
+            cliques, bound = 0, 0.0
+            for place in range(size - 1, -1, -1):
+                link, clique = candidates[depth, place], 0
+                while clique < cliques and not fits[clique, link]:
+                    clique += 1
+                if clique == cliques:
+                    cliques, tops[clique] = cliques + 1, 0.0
+                    for other in range(count):
+                        fits[clique, other] = True
+                for other in range(count):
+                    fits[clique, other] &= conflicts[link, other]
+                bound += max(gains[depth, link] - tops[clique], 0.0)
+                tops[clique] = max(tops[clique], gains[depth, link])
+                bounds[depth, place] = bound
+            places[depth], fresh = 0, False
+        while places[depth] == sizes[depth] or worth[depth] + bounds[depth, places[depth]] <= best:
+            depth -= 1
+            if depth < 0:
+                return True
+        link = chosen[depth] = candidates[depth, places[depth]]
+        places[depth] += 1
+        size, value = 0, 0.0
+        for k in range(depth + 1):
+            other = chosen[k]
+            noise[depth + 1, other] = noise[depth, other] + sent[link, other]
+            value += values[other] * np.log1p(1.0 / noise[depth + 1, other])
+        for place in range(places[depth], sizes[depth]):
+            other = candidates[depth, place]
+            if not conflicts[link, other]:
+                noise[depth + 1, other] = noise[depth, other] + sent[link, other]
+                gains[depth + 1, other] = values[other] * np.log1p(1.0 / noise[depth + 1, other])
+                candidates[depth + 1, size] = other
+                size += 1
+        depth += 1
+        sizes[depth], worth[depth], fresh = size, value, True
+        if value > best:
+            best, row, improvements = value, improvements % len(found), improvements + 1
+            for other in range(count):
+                found[row, other] = False
+            for k in range(depth):
+                found[row, chosen[k]] = True
+        if improvements and branch >= _GOOD_ENOUGH:
+            return True
+    return False
