@@ -1,0 +1,53 @@
+"""The throughput on one load line, by the method that the study asks for."""
+
+import numpy as np
+import xarray as xr
+
+import discclass
+from contclass import Pool
+from discclass._dataset import VARIABLES
+from discclass._network import LoadLine
+from discclass._throughput import approximate_along
+from scenarios._finite._model import variable
+from scenarios._finite._tables import FiniteStudy, FiniteTraffic
+
+_CURVE = np.append(np.linspace(0, 0.9, 46), np.linspace(0.91, 1, 10))
+
+
+def solve(
+    network: discclass.Network,
+    demand: list[float],
+    loads: list[float] | None,
+    traffic: FiniteTraffic,
+    study: FiniteStudy,
+    pool: Pool,
+) -> xr.Dataset:
+    """The dataset of `discclass.throughput`, for `demand` and `loads` as it takes them."""
+    return balanced(network, demand, loads, study, pool)
+
+
+def balanced(
+    network: discclass.Network, demand: list[float], loads: list[float] | None, study: FiniteStudy, pool: Pool
+) -> xr.Dataset:
+    """Balanced fairness, with its approximation and bounds along the whole load line too."""
+    found = discclass.throughput(
+        network,
+        demand,
+        loads,
+        tolerance=study.tolerance,
+        method=study.method,
+        max_states=study.max_states,
+        near_saturation=study.near_saturation,
+        pool=pool,
+    )
+    if "light_slope" not in found:
+        return found
+    line = LoadLine(found.demand_at_capacity.values, _CURVE)
+    for name, values in approximate_along(
+        network, line, found.light_slope.values, found.heavy_slope.values
+    ).items():
+        _, units, long_name = VARIABLES[name]
+        found[name.replace("throughput", "curve")] = variable(
+            "curve_load flow_class", values, units, long_name
+        )
+    return found.assign_coords(curve_load=variable("curve_load", _CURVE, "1", "load, as a share of capacity"))
