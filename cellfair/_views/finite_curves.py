@@ -68,7 +68,7 @@ def _against_load(dataset: xr.Dataset) -> Plate:
     shown, parts, names = shown_classes(dataset), cases(dataset), class_names(dataset)
     columns = 2 if len(shown) == 4 else min(len(shown), 3)
     rows = -(-len(shown) // columns)
-    size = (6.4, 4.6) if len(shown) == 1 else (max(3.2 * columns, 7.2), 2.8 * rows + 0.9)
+    size = (7.6, 5) if len(shown) == 1 else (max(3.2 * columns, 7.6), 2.8 * rows + 0.8)
     figure, panels = new_figure(rows, columns, size, squeeze=False)
     handles: dict[str, Any] = {}
     for axes, i in zip(panels.flat, shown, strict=False):
@@ -86,7 +86,7 @@ def _against_load(dataset: xr.Dataset) -> Plate:
         axes.set_xlabel(LOAD)
     for axes in panels[:, 0]:
         axes.set_ylabel("Flow throughput")
-    figure.legend(handles.values(), handles, loc="outside lower center", ncols=3)
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=4 if len(parts) == 1 else 3)
     caption = "Flow throughput along the load line, in the units of the model's rates."
     if len(shown) < len(names):
         caption += f" Of the {len(names)} classes, {len(shown)} {'is' if len(shown) == 1 else 'are'} shown."
@@ -181,8 +181,7 @@ def _by_class(dataset: xr.Dataset) -> Plate:
         colour, text = COLOURS[k % len(COLOURS)], plain(f"{name}, {kind}" if name else kind)
         axes.errorbar(places, own.throughput, errors, ls="", color=colour, ms=size, label=text, **style)
     _class_axis(axes, dataset)
-    axes.use_sticky_edges = False
-    axes.set(ylabel="Flow throughput", ylim=(0, None))
+    axes.set(ylabel="Flow throughput", ylim=(0, 1.05 * axes.dataLim.y1 or 1))
     figure.legend(loc="outside lower center", ncols=2)
     return Plate(
         "classes", f"The flow throughput of each class at load {dataset['load'].values[at]:.4g}.", figure

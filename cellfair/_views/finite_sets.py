@@ -15,8 +15,8 @@ def plates(dataset: xr.Dataset) -> list[Plate]:
     first = cases(dataset)[0][1]
     about = " It is for the first profile." if "profile" in dataset.dims else ""
     found = [_capacity_set(dataset, about)] if "boundary" in dataset else []
-    if "link_load" in dataset and dataset.sizes["link"] > 1:
-        found.append(_links(first, about))
+    if "link_load" in dataset and dataset.sizes["link"] > 1 and not about:
+        found.append(_links(first))
     if "node_position" in dataset:
         found.append(_nodes(first))
     if "schedule_share" in dataset:
@@ -53,7 +53,7 @@ def _capacity_set(dataset: xr.Dataset, about: str) -> Plate:
     return Plate("capacity-set", caption, figure)
 
 
-def _links(case: xr.Dataset, about: str) -> Plate:
+def _links(case: xr.Dataset) -> Plate:
     figure, axes = new_figure(size=(6.4, 3.2))
     busy = case.link_load.values
     full = busy > 1 - 1e-9
@@ -65,7 +65,7 @@ def _links(case: xr.Dataset, about: str) -> Plate:
     axes.set(xlabel="Link", ylabel="Share in use at capacity", ylim=(0, 1.03))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.legend(loc="outside lower center", ncols=2)
-    return Plate("links", f"The load of each link when the traffic reaches capacity.{about}", figure)
+    return Plate("links", "The load of each link when the traffic reaches capacity.", figure)
 
 
 def _nodes(case: xr.Dataset) -> Plate:
@@ -110,7 +110,8 @@ def _schedule(case: xr.Dataset, about: str) -> Plate:
         axes.set_yticks(range(count), [f"{a} → {b}" for a, b in pairs], fontsize=9 if count < 15 else 7)
     axes.set(xlabel="Share of time", ylabel="Link", xlim=(0, 1), ylim=(count - 0.5, -0.5))
     axes.grid(False)
-    figure.colorbar(mesh, label="Rate of the link")
+    if np.ptp(rates.compressed()) > 1e-9 * rates.max():
+        figure.colorbar(mesh, label="Rate of the link")
     return Plate(
         "schedule", f"A schedule that carries the traffic at capacity: who sends when.{about}", figure
     )
