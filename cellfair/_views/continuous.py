@@ -58,10 +58,11 @@ def _answers(dataset: xr.Dataset, results: dict[str, xr.Dataset]) -> list[str]:
     for name, result in results.items():
         row = result.sel(load=highest)
         worst = row.isel(position=row.throughput.values.argmin())
+        lowest = with_error(float(worst.throughput), float(worst.throughput_error))
         answers.append(
             f"At load {highest:g} under {_NAMES[name]}, the mean throughput is "
             f"{with_error(float(row.mean_throughput), float(row.mean_throughput_error))} {units}; "
-            f"the lowest is {with_error(float(worst.throughput), float(worst.throughput_error))}, at {_place(worst)}."
+            f"the lowest is {lowest}, at {_place(worst)}."
         )
     return answers
 
