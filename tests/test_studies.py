@@ -1,0 +1,24 @@
+"""Every built-in study runs, and keeps the rules for results."""
+
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import cellfair
+from scenarios import builtin_studies
+
+VARIABLES = Path(__file__).parents[1] / "docs/reference/variables.md"
+
+
+@pytest.mark.parametrize("name", builtin_studies())
+def test_built_in_study(name, tmp_path):
+    result = cellfair.run(name, tmp_path, jobs=1)
+    xr.testing.assert_identical(cellfair.load(tmp_path), result)
+    assert {"result.csv", "report.html"} <= {path.name for path in tmp_path.iterdir()}
+    assert list(tmp_path.glob("*.png"))
+    assert {"scenario", "seed", "method", "version", "format"} <= result.attrs.keys()
+    for key, variable in result.variables.items():
+        assert variable.attrs["units"] is not None and variable.attrs["long_name"], key
+        assert "comment" in variable.attrs or not variable.isnull().any(), key
+        assert f"`{key}`" in VARIABLES.read_text("utf-8") or key in result.attrs.get("sweep", "").split()
