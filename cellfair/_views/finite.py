@@ -3,19 +3,22 @@
 import numpy as np
 import xarray as xr
 
-from cellfair._page import Page, csv_bytes, scenario_of, with_error
-from cellfair._views import finite_curves, finite_sets, finite_tables
+from cellfair._page import COLOURS, Page, Plate, csv_bytes, scenario_of, with_error
+from cellfair._views import finite_curves, finite_sets, finite_sharing, finite_sharing_plates, finite_tables
 from cellfair._views.finite_curves import cases, class_names
 
 
 def present(dataset: xr.Dataset) -> Page:
     """The answers, tables and figures of any finite kind."""
-    plates = [*finite_curves.plates(dataset), *finite_sets.plates(dataset)]
-    tables = [finite_tables.throughput(dataset), *finite_tables.details(dataset)]
+    compared = "throughput_balanced" in dataset
+    plates = [*_curves(dataset), *finite_sharing_plates.plates(dataset), *finite_sets.plates(dataset)]
+    main = finite_sharing.throughput(dataset) if compared else finite_tables.throughput(dataset)
+    tables = [main, *finite_sharing.tables(dataset), *finite_tables.details(dataset)]
+    answers = finite_sharing.answers(dataset) if compared else _answers(dataset)
     files = {}
     if "schedule_share" in dataset:
         files["schedule.csv"] = csv_bytes(finite_tables.schedule(dataset).rows)
-    return Page(_answers(dataset), tables, plates, assumptions(dataset), files)
+    return Page(answers + finite_sharing.limits(dataset), tables, plates, assumptions(dataset), files)
 
 
 def assumptions(dataset: xr.Dataset) -> list[str]:
@@ -28,7 +31,8 @@ def assumptions(dataset: xr.Dataset) -> list[str]:
         said.append(
             "Under balanced fairness the results hold for any law of flow sizes, and for Poisson sessions."
         )
-    if "throughput_approx" in dataset:
+    said += finite_sharing.assumptions(dataset)
+    if "light_slope" in dataset:
         said.append(
             "The approximation joins the exact slope at load 0 to a slope at capacity. That is proved where "
             "one constraint is saturated; it is a conjecture for several, and comes from a fitted ellipsoid "
@@ -45,6 +49,14 @@ def assumptions(dataset: xr.Dataset) -> list[str]:
         "multihop": "Scheduling is central and free. A node takes part in one link at a time, at full power.",
     }
     return said + [text for kind, text in kinds.items() if kind == dataset.attrs["kind"]]
+
+
+def _curves(dataset: xr.Dataset) -> list[Plate]:
+    """Where the variants make more curves than there are colours, these figures show the first."""
+    if "variant" in dataset.dims and len(cases(dataset)) > len(COLOURS):
+        first = finite_curves.plates(dataset.isel(variant=[0]))
+        return [plate for plate in first if plate.name != "classes" or not dataset.stable.any()]
+    return finite_curves.plates(dataset)
 
 
 def _answers(dataset: xr.Dataset) -> list[str]:

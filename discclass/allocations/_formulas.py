@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from discclass._network import Network
-from discclass.allocations._balanced import Balanced, StoreAndForward
+from discclass.allocations._balanced import Balanced, ModifiedProportionalFair, StoreAndForward
 from discclass.allocations._base import Allocation
 from discclass.allocations._chain import EMPTY, ERROR, MEAN_FLOWS, ROUNDING, STATES, THROUGHPUT
 from discclass.allocations._fair import AlphaFair, Discriminatory, MaxMin, ProportionalFair
@@ -12,10 +12,23 @@ from lp import Polytope, facets
 from lp._checks import Floats
 from lp._facets import as_polytope, undominated
 
+_FAIR = (AlphaFair, ProportionalFair, MaxMin, Discriminatory)
+
 
 def is_balanced_fair(network: Network, rule: Allocation) -> bool:
-    """Whether the rule is balanced fairness, as plain proportional fairness is on a grid of equal links."""
-    return isinstance(rule, Balanced) or (is_proportional_fair(rule) and grid_rows(network) is not None)
+    """Whether the rule is balanced fairness, as processor sharing is, or proportional fairness on a grid."""
+    if not isinstance(rule, _FAIR):
+        return isinstance(rule, Balanced)
+    if _one_queue(network, as_polytope(network.capacity_set)):
+        return bool(np.ptp(weights := _time_shares(network, rule)) <= 1e-13 * weights.max())
+    return is_proportional_fair(rule) and grid_rows(network) is not None
+
+
+def is_insensitive(network: Network, rule: Allocation) -> bool:
+    """Whether the rule is known to be balanced on this network, so that only the mean sizes matter."""
+    if isinstance(rule, ModifiedProportionalFair):
+        return bool(np.all(network.rate_limits >= network.capacity_set.rates_alone))
+    return isinstance(rule, StoreAndForward) or is_balanced_fair(network, rule)
 
 
 def is_proportional_fair(rule: Allocation) -> bool:
@@ -51,12 +64,9 @@ def by_formula(network: Network, rule: Allocation, demand: Floats, mean_size: Fl
         idle = 1 - demand @ shares
         delays = 1 / network.rate_limits + shares @ (1 / idle)
         empty = np.prod(idle) * np.exp(-np.sum(demand / network.rate_limits))
-    elif isinstance(rule, AlphaFair | ProportionalFair | MaxMin | Discriminatory) and _one_queue(
-        network, polytope
-    ):
+    elif isinstance(rule, _FAIR) and _one_queue(network, polytope):
         alone = network.rates_alone
-        weights = rule.rates(network, np.ones(len(alone))) / alone
-        delays = _discriminatory(demand / alone, weights, mean_size / alone) / alone
+        delays = _discriminatory(demand / alone, _time_shares(network, rule), mean_size / alone) / alone
         empty = 1 - np.sum(demand / alone)
     else:
         return None
@@ -74,6 +84,11 @@ def _one_queue(network: Network, polytope: Polytope | None) -> bool:
     if polytope is None or np.any(network.rate_limits < polytope.rates_alone):
         return False
     return len(undominated(polytope.usage / polytope.capacities)) == 1
+
+
+def _time_shares(network: Network, rule: Allocation) -> Floats:
+    """The share of the one resource that each class gets with one flow of each: its effective weight."""
+    return rule.rates(network, np.ones(network.n_classes)) / network.rates_alone
 
 
 def _discriminatory(loads: Floats, weights: Floats, service_times: Floats) -> Floats:

@@ -71,8 +71,6 @@ def throughput(
         )
     else:
         found = solve_line(network, line, rule, sizes, effort)
-        if not found.exact.all():
-            raise InputError(too_large(found, rule, effort) + "; raise max_states, or simulate")
     return found.assign_attrs(allocation=rule.name)
 
 
@@ -90,7 +88,7 @@ def state_budget(network: Network, max_states: int | None) -> int:
 def solve_line(
     network: Network, line: LoadLine, rule: Allocation, sizes: Floats, effort: Effort
 ) -> xr.Dataset:
-    """The results at every load. Where `exact` is false the chain was too large, and they mean nothing."""
+    """The results at every load, by a formula or by the chain."""
     stable, tolerance = line.stable(network), max(effort.tolerance, 2 * chain.ROUNDING)
     results = np.zeros((len(stable), chain.STATES + 1, network.n_classes))
     results[~stable, chain.MEAN_FLOWS] = np.inf
@@ -100,21 +98,25 @@ def solve_line(
             results[k] = known
         else:
             pending.append(k)
-    tasks = [(network, rule, line.demands[k], sizes, tolerance, effort.budget) for k in pending]
-    if tasks and effort.pool is not None:
-        results[pending] = effort.pool.map(chain.solve_chain, tasks, f"Markov chains, {rule.name}")
-    elif tasks:
-        results[pending] = [chain.solve_chain(*task) for task in tasks]
+    pending.sort(key=lambda k: -line.loads[k])
+    # With many classes the heaviest load may well be refused, and then the others need no work.
+    for group in (pending[:1], pending[1:]) if network.n_classes > 3 else (pending,):
+        tasks = [(network, rule, line.demands[k], sizes, tolerance, effort.budget) for k in group]
+        if tasks and effort.pool is not None:
+            results[group] = effort.pool.map(chain.solve_chain, tasks, f"Markov chains, {rule.name}")
+        elif tasks:
+            results[group] = [chain.solve_chain(*task) for task in tasks]
+        if (failed := ~(results[:, chain.ERROR, 0] <= max(_USABLE, tolerance))).any():
+            raise _too_large(network, rule, line.loads[failed].min(), effort.budget)
 
     errors, rates = results[:, chain.ERROR, 0], results[:, chain.THROUGHPUT]
-    exact = errors <= max(_USABLE, tolerance)
     values: dict[str, Any] = {
         "throughput": rates,
-        "throughput_error": rates * np.where(exact, errors, 0)[:, None],
+        "throughput_error": rates * errors[:, None],
         "mean_flows": results[:, chain.MEAN_FLOWS],
         "probability_empty": results[:, chain.EMPTY, 0],
         "stable": stable,
-        "exact": exact,
+        "exact": np.ones(len(stable), bool),
         "converged": errors <= tolerance,
     }
     flows = np.where(stable[:, None], values["mean_flows"], 0)
@@ -125,23 +127,22 @@ def solve_line(
         values["carried"] = flows * rates
     if network.blocks:
         values |= {"blocking": results[:, chain.BLOCKING], "blocking_error": results[:, chain.BLOCKING_ERROR]}
-    if (short := exact & ~values["converged"]).any():
+    if (short := ~values["converged"]).any():
         message = (
             f"From load {line.loads[short].min():.6g} the Markov chain of {rule.name} ended, within its "
             f"budget of {effort.budget:,} states, at a relative error of {errors[short].max():.2g}, above "
             f"the tolerance of {tolerance:g}."
         )
         warnings.warn(message, AccuracyWarning, stacklevel=3)
-    method = "Markov chain" if tasks else "formula" if stable.any() else "none, as every load is unstable"
+    method = "Markov chain" if pending else "formula" if stable.any() else "none, as every load is unstable"
     states = int(results[:, chain.STATES, 0].max())
     return dataset(network, line, values).assign_attrs(method=method, states=states, tolerance=tolerance)
 
 
-def too_large(found: xr.Dataset, rule: Allocation, effort: Effort) -> str:
-    """Say why some loads of `solve_line` have no result."""
+def _too_large(network: Network, rule: Allocation, load: float, budget: int) -> InputError:
     cause = "; the allocation may also be unstable there" if rule.name == "custom" else ""
-    return (
-        f"the Markov chain of {rule.name} for {found.sizes['flow_class']} classes is too large at load "
-        f"{found['load'].values[~found.exact.values].min():.6g}: it needs more than {effort.budget:,} states "
-        f"or {chain.MAX_FLOWS:,} flows{cause}"
+    return InputError(
+        f"the Markov chain of {rule.name} for {network.n_classes} classes is too large at load {load:.6g}: "
+        f"it needs more than {budget:,} states or {chain.MAX_FLOWS:,} flows{cause}; raise max_states, or "
+        'simulate (method = "simulate" in a scenario)'
     )

@@ -6,9 +6,13 @@ import xarray as xr
 import discclass
 from contclass import Pool
 from discclass._dataset import VARIABLES
-from discclass._network import LoadLine
+from discclass._network import LoadLine, load_line
 from discclass._throughput import approximate_along
+from discclass.allocations import Balanced
+from scenarios._finite._comparison import compare
 from scenarios._finite._model import variable
+from scenarios._finite._pooling import pooled
+from scenarios._finite._rule_keys import listed
 from scenarios._finite._tables import FiniteStudy, FiniteTraffic
 
 _CURVE = np.append(np.linspace(0, 0.9, 46), np.linspace(0.91, 1, 10))
@@ -23,7 +27,20 @@ def solve(
     pool: Pool,
 ) -> xr.Dataset:
     """The dataset of `discclass.throughput`, for `demand` and `loads` as it takes them."""
-    return balanced(network, demand, loads, study, pool)
+    line, variants = load_line(network, demand, loads), traffic.flows(network.n_classes)
+    added = pooled(network, line) if study.pooling else None
+    if _is_plain(study) and not traffic.variants:
+        found = balanced(network, demand, loads, study, pool)
+    else:
+        found = compare(network, line, variants, study, pool)
+    return found if added is None else found.assign(added.data_vars)
+
+
+def _is_plain(study: FiniteStudy) -> bool:
+    """Whether the study asks for nothing but the analysis of balanced fairness."""
+    if isinstance(study.allocation, list) or study.percentiles or study.method in ("chain", "simulate"):
+        return False
+    return isinstance(listed(study.allocation)[0].allocation(), Balanced)
 
 
 def balanced(

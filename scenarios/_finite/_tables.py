@@ -1,16 +1,19 @@
 """The tables `[traffic]` and `[study]` of the finite kinds."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
+from discclass.allocations._names import NAMES
 from lp import InputError
-from scenarios._schema import Count, Index, NonNegative, Positive, Study, Table
+from scenarios._finite._flow_keys import FlowKeys
+from scenarios._finite._rule_keys import Rules, with_own_rules
+from scenarios._schema import Count, Index, NonNegative, Positive, Study
 
 DEFAULT_LOADS = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]
 
 
-class FiniteTraffic(Table):
+class FiniteTraffic(FlowKeys):
     """The traffic, as one of `profile`, `profiles` and `demand`. Without any, all classes offer the same."""
 
     profile: list[NonNegative] | None = Field(
@@ -46,10 +49,17 @@ class FiniteTraffic(Table):
 class FiniteStudy(Study):
     """What to compute, and how."""
 
+    allocation: Rules = Field(
+        "balanced",
+        description=f"The sharing rule: a name ({', '.join(NAMES)}), or a table with its parameters. A list "
+        "compares its rules along the leading dimension `allocation`.",
+    )
     loads: Annotated[list[NonNegative], Field(min_length=1, max_length=10_000)] | None = Field(
         None, description="Shares of capacity; by default 0.1, 0.2, ..., 0.9. Not with `traffic.demand`."
     )
-    tolerance: Annotated[Positive, Field(lt=1)] = Field(1e-6, description="The relative error to reach.")
+    tolerance: Annotated[Positive, Field(lt=1)] = Field(
+        1e-6, description="The relative error to reach; by default 0.01 with the method `simulate`."
+    )
     method: Literal[
         "auto",
         "exact",
@@ -61,10 +71,14 @@ class FiniteStudy(Study):
         "tree",
         "grid",
         "active-set",
+        "chain",
+        "simulate",
     ] = Field(
         "auto",
         description="`auto` takes a formula for the network's shape, else the recursion, else the "
-        "approximation. `exact` refuses that last step. The others force one method.",
+        "approximation. For other rules it takes a formula, else the Markov chain, and simulates if the "
+        "law of sizes or sessions matter. `exact` neither approximates nor simulates. The others force one "
+        "method.",
     )
     max_states: Count | None = Field(
         None, description="The budget of states; by default some ten seconds' worth for the capacity set."
@@ -81,3 +95,37 @@ class FiniteStudy(Study):
         None,
         description="The classes whose curves are drawn; by default up to six, from slowest to fastest.",
     )
+    percentiles: Annotated[list[Annotated[Positive, Field(lt=100)]], Field(min_length=1)] | None = Field(
+        None,
+        description="Percentiles of the throughput of single flows. Asking for them means a simulation, "
+        "which gives 5, 50 and 95 by default.",
+    )
+    simulation_tolerance: Annotated[Positive, Field(lt=1)] = Field(
+        0.01, description="The tolerance of whatever is simulated. It follows `tolerance` if that is given."
+    )
+    max_simulated_flows: Annotated[Positive, Field(ge=10_000)] | None = Field(
+        None, description="The budget of each simulated load and rule, in flows; by default 5e8."
+    )
+    pooling: StrictBool = Field(
+        False,
+        description="Add the approximation over resource pools, and the heavy-traffic laws of proportional "
+        "fairness and store-and-forward.",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _complete(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        tolerance = given.get("tolerance")
+        if isinstance(tolerance, float) and 0 < tolerance < 1:
+            given = {"simulation_tolerance": tolerance} | given
+        elif given.get("method") == "simulate":
+            given = {"tolerance": cls.model_fields["simulation_tolerance"].default} | given
+        return given | {key: with_own_rules(given[key]) for key in given.keys() & {"allocation"}}
+
+    @model_validator(mode="after")
+    def _percentiles_are_simulated(self) -> Self:
+        if self.percentiles and self.method not in ("auto", "simulate"):
+            raise ValueError(f"percentiles need a simulation, and do not go with the method {self.method!r}")
+        return self
