@@ -55,12 +55,13 @@ def throughput(
     shares, tags, cuts = as_loads(loads), as_tags(positions), as_orders(orders)
     tolerance, budget_s = as_number("tolerance", tolerance), as_number("budget_s", budget_s)
     seed = as_count("seed", seed)
+    allowed = tolerance / (1 + tolerance)  # in the slowdown, whose reciprocal is the throughput
     problem = discretise(model, traffic, tags)
     stable = shares < 1
     r = shares * stable  # unstable loads are computed as 0, and masked
     if problem.own_loads is None:
         ladder = Ladder(problem, int(cuts.max(initial=LEAST_ORDER)), seed, pool or Pool(), budget_s)
-        sums, used, cut = sum_until(ladder, problem, r, cuts, tolerance)
+        sums, used, cut = sum_until(ladder, problem, r, cuts, allowed)
         solved = _Solved(sums, used, cut, *ladder.series(ladder.orders[-1]), *heavy_limit(ladder, problem))
         method = "balanced fairness: Monte Carlo series with an extrapolated tail"
     else:
@@ -72,7 +73,7 @@ def throughput(
         solved.sums.relative.max(axis=0) + grid_error(problem, r),
         solved.cut.relative.max(axis=(0, 2), initial=0),
     )
-    missed = errors > tolerance
+    missed = errors > allowed
     if missed.any():
         warnings.warn(
             f"the tolerance {tolerance:g} was not met at load {', '.join(f'{x:g}' for x in shares[missed])}: "

@@ -90,8 +90,8 @@ def scenario_keys() -> str:
         sections.append(table(["Key", "Default", "Meaning"], rows))
         sections += [f"As for [{owner}](#{owner}): {', '.join(keys)}." for owner, keys in shared.items()]
     introduction = (
-        "A scenario is a TOML file whose `model.kind` is one of the kinds below. It may have a `title`, and a "
-        "[`[sweep]`](../guides/sweeps-and-clusters.md) table. File names are relative to the "
+        "A scenario is a TOML file whose `model.kind` is one of the kinds below. It may have a `title`, "
+        "and a [`[sweep]`](../guides/sweeps-and-clusters.md) table. File names are relative to the "
         "scenario. `cellfair schema` prints the types and ranges as a JSON Schema."
     )
     return page("Scenario keys", introduction, sections)
