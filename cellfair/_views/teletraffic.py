@@ -86,14 +86,10 @@ def _loss_answers(dataset: xr.Dataset, capacities: np.ndarray, kind: str) -> lis
     if "capacity_needed" in dataset:
         targets, needed = dataset.target_blocking.values, dataset.capacity_needed.values
         goal = f"{_percent(targets[0])} blocking" if np.ptp(targets) == 0 else "the target blockings"
-        if len(needed) == 1:
-            size = f"a capacity of {_amount(needed[0])}, against {_amount(capacities[0])} now"
-        else:
-            size = (
-                f"capacities that add up to {_amount(needed.sum())}, against {_amount(capacities.sum())} now"
-            )
-            size += ": " + ", ".join(map(_amount, needed)) if len(needed) <= 12 else ""
-        answers.append(f"For {goal}, this traffic needs {'about ' * (not dataset.exact_at_target)}{size}.")
+        total = "about " * (not dataset.exact_at_target) + _amount(needed.sum())
+        size = f"a capacity of {total}" if len(needed) == 1 else f"capacities that add up to {total}"
+        size += f" ({', '.join(map(_amount, needed))})" if 1 < len(needed) <= 12 else ""
+        answers.append(f"For {goal}, this traffic needs {size}, against {_amount(capacities.sum())} now.")
         scale = float(dataset.scale_at_target)
         carried = f"up to {'about ' * bool(hedge)}{scale:.5g} times this traffic"
         carried = {0: "no traffic", math.inf: "any traffic from these sources"}.get(scale, carried)
