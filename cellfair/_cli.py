@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from cellfair import _api
+from cellfair import _api, _dimension
 from cellfair._terminal import complain, print_files, print_page
 
 app = typer.Typer(
@@ -67,6 +67,9 @@ def run(
         sys.stderr.flush()
         os._exit(130)  # compiled blocks cannot be interrupted, and must not be waited for
     print_page(page, out)
+
+
+app.command("dimension")(_dimension.command)
 
 
 @app.command("list")

@@ -45,9 +45,9 @@ class Plan:
         }
 
 
-def plan(source: Source, seed: int | None = None) -> Plan:
+def plan(source: Source | Document, seed: int | None = None) -> Plan:
     """Read and check a scenario; `seed` replaces the one that it gives."""
-    document = read_document(source)
+    document = source if isinstance(source, Document) else read_document(source)
     tables = copy.deepcopy(document.tables)
     files: list[InputFile] = []
     try:

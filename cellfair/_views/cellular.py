@@ -1,0 +1,120 @@
+"""The page of a cellular study: answers in plain words, then maps, tables and exports."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cellfair._page import Page, Table, csv_bytes
+from cellfair._views import cellular_curves, cellular_maps
+from cellfair._views.cellular_geojson import geojson_files
+from cellfair._views.cellular_words import answers, estimate, ordinal, shown_level
+
+_MOST_CELLS = 200  # in the report's table; cells.csv has all
+
+
+def present(dataset: xr.Dataset) -> Page:
+    """The answers, tables and figures of a cellular result."""
+    level = shown_level(dataset)
+    plates = [
+        cellular_maps.best_server(dataset),
+        cellular_maps.sinr(dataset),
+        cellular_maps.throughput(dataset, level),
+        cellular_curves.against_traffic(dataset),
+        cellular_curves.distribution(dataset, level),
+        cellular_curves.cell_loads(dataset, level),
+    ]
+    tables = [_summary(dataset), _capacities(dataset), _cells(dataset, level)]
+    exports = {
+        "result.csv": _long(dataset, "scheme", "traffic", "position"),
+        "summary.csv": _long(dataset, "scheme", "traffic", "percentile"),
+        "cells.csv": _long(dataset, "scheme", "traffic", "cell"),
+    }
+    if dataset.sizes["position"]:
+        tables.insert(2, _positions(dataset))
+    else:
+        exports["result.csv"] = exports["summary.csv"]
+    if "path_throughput" in dataset:
+        plates.append(cellular_curves.along_path(dataset, level))
+        exports["path.csv"] = _long(dataset, "scheme", "traffic", "distance")
+    files = {name: csv_bytes(rows) for name, rows in exports.items()} | geojson_files(dataset, level)
+    assumptions = [
+        "Throughput is a download's mean size over its mean duration, while it shares its cell with others. "
+        "Users do not move. Percentiles are over the covered traffic. Errors are 95 % half-widths of the "
+        "computation, not of the propagation model.",
+        *dataset.attrs["assumptions"].splitlines(),
+    ]
+    return Page(answers(dataset, level), tables, plates, assumptions, files)
+
+
+def _long(dataset: xr.Dataset, *dimensions: str) -> pd.DataFrame:
+    """Every variable on these dimensions. The whole network's go with positions and percentiles."""
+    kept = dataset.drop_dims([name for name in dataset.dims if name not in dimensions])
+    whole = dimensions[-1] in ("position", "percentile")
+    names = [name for name, v in kept.items() if dimensions[-1] in v.dims or (whole and "scheme" in v.dims)]
+    return kept[names].to_dataframe(dimensions).reset_index()
+
+
+def _summary(dataset: xr.Dataset) -> Table:
+    rows = []
+    for scheme in dataset.scheme.values:
+        for i, traffic in enumerate(dataset.traffic.values):
+            at = dataset.sel(scheme=scheme).isel(traffic=i)
+            mean = estimate(at.mean_throughput, at.mean_throughput_error) if at.stable else "unstable"
+            row = {
+                "scheme": scheme,
+                "traffic": f"{traffic:.5g}",
+                "top load": f"{100 * at.cell_load.max():.0f} %",
+            }
+            values = zip(at.percentile.values, at.percentile_throughput.values, strict=True)
+            rows.append(row | {"mean": mean} | {ordinal(p): f"{value:.3g}" for p, value in values})
+    return Table("Throughput in Mbit/s: its mean and percentiles at each offered traffic", pd.DataFrame(rows))
+
+
+def _capacities(dataset: xr.Dataset) -> Table:
+    rows = [
+        {
+            "scheme": scheme,
+            "capacity": estimate(at.capacity, at.capacity_error)
+            + " (estimate)" * (at.capacity_kind == "estimate").item(),
+            "per km²": f"{at.capacity / at.area:.4g}",
+            "limiting cells": int(at.limiting.sum()),
+        }
+        for scheme in dataset.scheme.values
+        for at in [dataset.sel(scheme=scheme)]
+    ]
+    return Table("Capacity in Mbit/s", pd.DataFrame(rows))
+
+
+def _positions(dataset: xr.Dataset) -> Table:
+    columns: dict[str, object] = {
+        name: np.repeat(values, dataset.sizes["traffic"])
+        for name, values in [
+            ("x (m)", dataset.position_x.values.round(1).astype(str)),
+            ("y (m)", dataset.position_y.values.round(1).astype(str)),
+            ("cell", np.where(dataset.position_cell == "", "no coverage", dataset.position_cell)),
+        ]
+    }
+    columns["traffic"] = np.tile(dataset.traffic, dataset.sizes["position"])
+    for scheme, values, errors in zip(
+        dataset.scheme.values, dataset.throughput.values, dataset.throughput_error.values, strict=True
+    ):
+        columns[scheme] = list(map(estimate, values.T.ravel(), errors.T.ravel()))
+    return Table("Throughput at the positions, in Mbit/s", pd.DataFrame(columns))
+
+
+def _cells(dataset: xr.Dataset, level: int) -> Table:
+    loads = dataset.cell_load.isel(traffic=level)
+    rows = pd.DataFrame(
+        {
+            "cell": dataset.cell.values,
+            "traffic (%)": (100 * dataset.traffic_share.values).round(2),
+            "area (%)": (100 * dataset.area_share.values).round(2),
+        }
+        | {
+            f"{scheme} (%)": (100 * loads.sel(scheme=scheme).values).round(1)
+            for scheme in dataset.scheme.values
+        }
+    )
+    busiest = rows.iloc[np.argsort(-loads.values[0], kind="stable")[:_MOST_CELLS]]
+    title = f"Cells' shares, and their loads at {loads.traffic.item():.5g} Mbit/s, busiest first"
+    return Table(title + f" ({_MOST_CELLS} of {len(rows)})" * (len(rows) > _MOST_CELLS), busiest)

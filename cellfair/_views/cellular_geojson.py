@@ -1,0 +1,86 @@
+"""Cells as GeoJSON: the areas that they serve, and their antennas."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+import shapely
+import xarray as xr
+
+from scenarios.readers import Projection
+
+_KEYS = {
+    "name": "cell",
+    "site": "site",
+    "azimuth_deg": "azimuth",
+    "tilt_deg": "tilt",
+    "height_m": "height",
+    "power_dbm": "power",
+    "reuse_band": "band",
+    "cluster": "cluster",
+    "traffic_share": "traffic_share",
+    "area_share": "area_share",
+}
+
+
+def geojson_files(dataset: xr.Dataset, level: int) -> dict[str, bytes]:
+    """In longitude and latitude where the sites are tied to the globe, and else in the study's metres."""
+    at = dataset.isel(traffic=level)
+    columns = {key: at[name].values.tolist() for key, name in _KEYS.items() if name in at}
+    columns["offered_mbps"] = (at.traffic_share * at.traffic).values.tolist()
+    for scheme in at.scheme.values:
+        for key, name in (
+            ("load", "cell_load"),
+            ("throughput_mbps", "cell_throughput"),
+            ("limiting", "limiting"),
+        ):
+            columns[f"{scheme.replace('-', '_')}_{key}"] = at[name].sel(scheme=scheme).values.tolist()
+    properties = [
+        dict(zip(columns, map(_valid, row), strict=True)) for row in zip(*columns.values(), strict=True)
+    ]
+    shapes = {
+        "cells.geojson": _served(at),
+        "antennas.geojson": shapely.points(at.cell_x.values, at.cell_y.values),
+    }
+    return {name: _collection(geometries, properties, at.attrs["crs"]) for name, geometries in shapes.items()}
+
+
+def _valid(value: Any) -> Any:
+    return (float(f"{value:.6g}") if math.isfinite(value) else None) if isinstance(value, float) else value
+
+
+def _served(dataset: xr.Dataset) -> np.ndarray:
+    """Each cell's pixels as one shape, joined from runs along the rows."""
+    padded = np.pad(dataset.best_server.values.astype(int), ((0, 0), (1, 1)), constant_values=-3)
+    rows, starts = np.nonzero(np.diff(padded))
+    cells = padded[rows, starts + 1]
+    runs = np.flatnonzero(cells >= 0)
+    runs = runs[np.argsort(cells[runs], kind="stable")]
+    boxes = shapely.box(starts[runs], rows[runs], starts[runs + 1], rows[runs] + 1)
+    groups = np.split(boxes, np.cumsum(np.bincount(cells[runs], minlength=dataset.sizes["cell"]))[:-1])
+    shapes = shapely.orient_polygons([shapely.union_all(group).simplify(0) for group in groups])
+    first = np.array([dataset.x.values[0], dataset.y.values[0]])
+    sides = np.array([dataset.pixel_width, dataset.pixel_height], float)
+    return shapely.transform(shapes, lambda corners: first + (corners - 0.5) * sides)
+
+
+def _collection(shapes: Any, properties: list[dict[str, Any]], crs: str) -> bytes:
+    def placed(points: np.ndarray) -> np.ndarray:
+        return (
+            np.column_stack(Projection(crs).to_degrees(points)).round(7)
+            if crs and len(points)
+            else points.round(3)
+        )
+
+    features = [
+        {
+            "type": "Feature",
+            "properties": own,
+            "geometry": None if shape.is_empty else json.loads(shapely.to_geojson(shape)),
+        }
+        for shape, own in zip(shapely.transform(shapes, placed), properties, strict=True)
+    ]
+    units = {} if crs else {"comment": "Coordinates are the study's metres, not longitude and latitude."}
+    collection = {"type": "FeatureCollection", **units, "features": features}
+    return json.dumps(collection, ensure_ascii=False, separators=(",", ":"), allow_nan=False).encode()

@@ -1,0 +1,150 @@
+"""The answers of a cellular study, as sentences."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+_MOST_NAMES = 4
+
+
+def shown_level(dataset: xr.Dataset) -> int:
+    """The traffic to dwell on: the highest at which most schemes are stable, or else the lowest."""
+    stable, traffic = dataset.stable.values.sum(axis=0), dataset.traffic.values
+    stable = stable * (traffic > 0)
+    if not stable.any():
+        return int(np.where(traffic > 0, traffic, np.inf).argmin())
+    return int(np.where(stable == stable.max(), traffic, -1).argmax())
+
+
+def answers(dataset: xr.Dataset, level: int) -> list[str]:
+    """How much the network carries, who suffers first, and what coordination buys."""
+    sentences = [_capacity(dataset.sel(scheme=scheme)) for scheme in dataset.scheme.values]
+    sentences += _users(dataset.isel(traffic=level)) + _coordination(dataset.isel(traffic=level))
+    if "target_met" in dataset:
+        sentences += dimensioning(dataset)
+    area, traffic = float(dataset.uncovered_area), float(dataset.uncovered_traffic)
+    if not (area or traffic):
+        return [*sentences, "The whole area has coverage."]
+    lost = f"{percent(area)} of the area and {percent(traffic)} of the traffic have no coverage."
+    return [*sentences, f"{lost} That traffic counts as offered, but is left out of loads and percentiles."]
+
+
+def dimensioning(dataset: xr.Dataset) -> list[str]:
+    """What each scheme needs to meet the target."""
+    share, least = 100 - float(dataset.target_percentile), float(dataset.target_throughput)
+    goal = f"{share:g} % of the covered traffic {least:g} Mbit/s or more"
+    if "most_traffic" in dataset:
+        parts = [
+            f"{estimate(at.most_traffic, at.most_traffic_error)} Mbit/s under {scheme}"
+            if at.target_met
+            else f"none under {scheme} (even an empty network is too slow)"
+            for scheme in dataset.scheme.values
+            for at in [dataset.sel(scheme=scheme)]
+        ]
+        return [f"The most traffic that gives {goal} is {_joined(parts)}."]
+    sentences = []
+    for i, traffic in enumerate(dataset.traffic.values):
+        parts = [
+            f"{estimate(at.least_bandwidth, at.least_bandwidth_error)} MHz under {scheme}"
+            if at.target_met
+            else f"out of reach under {scheme} (the power is too low for a wider band)"
+            for scheme in dataset.scheme.values
+            for at in [dataset.sel(scheme=scheme).isel(traffic=i)]
+        ]
+        sentences.append(
+            f"At {traffic:.5g} Mbit/s, the least bandwidth that gives {goal} is {_joined(parts)}."
+        )
+    return sentences
+
+
+def estimate(value: Any, error: Any) -> str:
+    """A value and its error, to the error's first digit but no more than four of its own."""
+    value, error = float(value), float(error)
+    if not value > 0:
+        return "0"
+    if math.isinf(error):
+        return f"{value:.3g} ± unknown"
+    most = 3 - math.floor(math.log10(value))
+    decimals = max(min(-math.floor(math.log10(error / 2.5)), most) if error > 0 else most, 0)
+    return f"{value:,.{decimals}f}" + f" ± {error:,.{decimals}f}" * (round(error, decimals) > 0)
+
+
+def ordinal(number: float) -> str:
+    """As in "5th"."""
+    ending = {1: "st", 2: "nd", 3: "rd"}.get(number % 10 if number // 10 != 1 else 0, "th")  # type: ignore[arg-type]
+    return f"{number:g}{ending}"
+
+
+def _capacity(at: xr.Dataset) -> str:
+    scheme, limiting = at.scheme.item(), at.cell.values[at.limiting.values]
+    if at.capacity_kind == "estimate":
+        bound = (
+            f"{at.capacity_lower_bound:.4g}"
+            if at.capacity_lower_bound < 1e4
+            else f"{at.capacity_lower_bound:,.0f}"
+        )
+        about = estimate(at.capacity, at.capacity_error).partition(" ")[0]
+        return f"Under {scheme} it is estimated to carry {about} Mbit/s; a lower bound is {bound}."
+    if len(limiting) == at.sizes["cell"] > 1:
+        limit = "All cells fill up together."
+    else:
+        limit = f"The first to fill up {'is' if len(limiting) == 1 else 'are'} {_cells(limiting)}."
+    return (
+        f"Under {scheme} the network carries up to {estimate(at.capacity, at.capacity_error)} Mbit/s. {limit}"
+    )
+
+
+def _users(at: xr.Dataset) -> list[str]:
+    """The slowest users under each scheme, and where they are."""
+    percentile, parts = float(at.percentile.min()), []
+    for scheme in at.scheme.values:
+        own = at.sel(scheme=scheme)
+        if own.stable:
+            edge = own.percentile_throughput.sel(percentile=percentile)
+            parts.append(f"{own.mean_throughput:.3g} ({edge:.3g}) under {scheme}")
+        else:
+            full = own.overloaded.values
+            parts.append(f"0 under {scheme}, which overloads {_cells(at.cell.values[full])}")
+    first = at.isel(scheme=0)
+    slowest = int(np.nanargmin(first.cell_throughput.values))
+    return [
+        f"At {at.traffic:.5g} Mbit/s of traffic, the mean throughput in Mbit/s (and its "
+        f"{ordinal(percentile)} percentile) is {_joined(parts)}.",
+        f"Users of cell {at.cell.values[slowest]} fare worst, with a mean of "
+        f"{first.cell_throughput[slowest]:.3g} Mbit/s under {first.scheme.item()}.",
+    ][: 1 + (at.sizes["cell"] > 1 and bool(first.stable))]
+
+
+def _coordination(at: xr.Dataset) -> list[str]:
+    """Against the most lifelike of the other schemes."""
+    rivals = [name for name in ("on-off", "load-coupled", "always-on") if name in at.scheme]
+    if "coordinated" not in at.scheme or not rivals:
+        return []
+    ours, theirs = at.sel(scheme="coordinated"), at.sel(scheme=rivals[0])
+    changes = [f"the capacity by {100 * (ours.capacity / theirs.capacity - 1):+.0f} %"]
+    if ours.stable and theirs.stable:
+        percentile = float(at.percentile.min())
+        edges = [side.percentile_throughput.sel(percentile=percentile) for side in (ours, theirs)]
+        changes.append(
+            f"the mean throughput by {100 * (ours.mean_throughput / theirs.mean_throughput - 1):+.0f} %"
+        )
+        changes.append(f"its {ordinal(percentile)} percentile by {100 * (edges[0] / edges[1] - 1):+.0f} %")
+    return [f"Against {rivals[0]}, coordination changes {_joined(changes)}."]
+
+
+def _cells(names: np.ndarray) -> str:
+    shown = (
+        [*names[:_MOST_NAMES], f"{len(names) - _MOST_NAMES} more"] if len(names) > _MOST_NAMES + 1 else names
+    )
+    return f"cell{'s' * (len(names) > 1)} {_joined(list(shown))}"
+
+
+def _joined(parts: list[str]) -> str:
+    return ", ".join(parts[:-1]) + " and " * (len(parts) > 1) + parts[-1]
+
+
+def percent(share: float) -> str:
+    """A share, as a percentage."""
+    return "under 0.01 %" if 0 < share < 1e-4 else f"{100 * share:.{2 if share < 0.1 else 3}g} %"

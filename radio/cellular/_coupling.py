@@ -1,0 +1,100 @@
+"""Loads of cells that interfere in proportion to their loads."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lp import InputError
+from lp._checks import Floats, as_array, as_number
+from radio.cellular._carrier import Carrier
+from radio.cellular._coverage import Coverage
+
+_SETTLED = 1e-6
+_ITERATIONS = 2000
+_STEP = 0.2  # of the differences for slopes: wide, since a table of rates has steps
+
+
+@dataclass(frozen=True, eq=False)
+class LoadCoupling:
+    """The load equations `load[c] = traffic sum_{p in c} weights[p] / rate(p, min(load, 1))`.
+
+    `weights` are the points' shares of the traffic. The rate is that at the mean interference, so the
+    model ignores that neighbours are either on or off. Points with no rate while all cells send are left out.
+    """
+
+    coverage: Coverage
+    weights: Floats
+    carrier: Carrier
+
+    def __post_init__(self) -> None:
+        weights = as_array("weights", self.weights, 1)
+        if len(weights) != len(self.coverage):
+            raise InputError(f"there are {len(weights)} weights for {len(self.coverage)} points")
+        weights *= self.rates_mbps(1.0) > 0
+        if not weights.any():
+            raise InputError("none of the traffic has coverage")
+        object.__setattr__(self, "weights", weights)
+
+    def rates_mbps(self, activity: ArrayLike) -> Floats:
+        """The rate of a lone flow at each point, when each cell sends for a share `activity` of the time."""
+        return self.carrier.rates_mbps(self.coverage.signal_mw, self.coverage.interference_mw(activity))
+
+    def work(self, activity: ArrayLike) -> Floats:
+        """Each cell's load for 1 Mbit/s of traffic. With `activity=1`, all cells always send."""
+        return np.bincount(self._serving, self._times(self.rates_mbps(activity)), self.coverage.n_cells)
+
+    def loads(self, traffic_mbps: float) -> Floats:
+        """The least solution, by iteration from an empty network. A load from 1 up means overload."""
+        traffic = as_number("traffic_mbps", traffic_mbps, "non-negative")
+        activity = np.zeros(self.coverage.n_cells)
+        for _ in range(_ITERATIONS):
+            loads = traffic * self.work(activity)
+            previous, activity = activity, np.minimum(loads, 1)
+            if np.all(activity - previous <= _SETTLED * activity):
+                break
+        return loads
+
+    def saturation(self) -> tuple[float, Floats]:
+        """The capacity in Mbit/s, which is the traffic that fills the first cell, and the loads there.
+
+        This is a nonlinear eigenvalue problem, solved by a damped power iteration.
+        """
+        activity = np.ones(self.coverage.n_cells)
+        for iteration in range(_ITERATIONS):
+            work = self.work(activity)
+            # The damping grows, which ends any cycle round a step in the rates.
+            step = (work / work.max() - activity) * 0.85 ** max(1, iteration - 60)
+            activity += step
+            if np.abs(step).max() <= _SETTLED:
+                break
+        return 1 / float(work.max()), work / work.max()
+
+    def _response(self, traffic_mbps: float, loads: Floats, changes: Floats) -> Floats:
+        """How far the loads move, to first order, when `changes[case, cell]` are added to the equations."""
+        from scipy.sparse import csr_array
+
+        coverage = self.coverage
+        interference = coverage.interference_mw(np.minimum(loads, 1))
+        high = np.minimum(interference * (1 + _STEP), coverage.interference_mw())
+        low = interference * (1 - _STEP)
+        more, less = (self._times(self.carrier.rates_mbps(coverage.signal_mw, at)) for at in (high, low))
+        slopes = np.divide(more - less, high - low, out=np.zeros(len(coverage)), where=high > low)
+        by_cell = csr_array(
+            (traffic_mbps * slopes, (coverage.serving, np.arange(len(coverage), dtype=np.int32))),
+            shape=(coverage.n_cells, len(coverage)),
+        )
+        jacobian = by_cell @ coverage._matrix
+        moved = changes.T
+        for _ in range(40):
+            moved = changes.T + jacobian @ (moved * (loads <= 1)[:, None])
+        return moved.T
+
+    def _times(self, rates: Any) -> Floats:
+        return self.weights / np.maximum(rates, 1e-30)
+
+    @functools.cached_property
+    def _serving(self) -> np.ndarray:
+        return self.coverage.serving.astype(np.intp)

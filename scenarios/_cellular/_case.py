@@ -1,0 +1,158 @@
+"""What every scheme is given, and what it gives back."""
+
+import functools
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from contclass import Pool
+from lp import InputError
+from lp._checks import Floats, Ints
+from radio.cellular import Carrier, Coverage, LoadCoupling
+from scenarios._cellular._demand import EXACT, REPLICATES
+
+_STUDENT = 2.365  # the 97.5 % point for 7 degrees of freedom
+
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A network with its traffic. `points` are the traffic's, then the positions, then any others to show."""
+
+    points: Coverage
+    offered: Floats
+    replicates: Ints
+    n_positions: int
+    carrier: Carrier
+    _loads: dict[float, Floats] = field(default_factory=dict, init=False)
+
+    @functools.cached_property
+    def covered(self) -> Flags:
+        """Which points have a rate while all cells send."""
+        return self.rates_mbps(1.0) > 0
+
+    @functools.cached_property
+    def coupling(self) -> LoadCoupling:
+        """The load equations of the covered traffic."""
+        traffic = self.points[: len(self.offered)]
+        if not self.covered[: len(traffic)].any():
+            sinr = np.max(traffic.signal_mw / (traffic.interference_mw() + self.carrier.noise_mw))
+            raise InputError(
+                f"none of the traffic has coverage: its best SINR is {10 * np.log10(sinr + 1e-30):.0f} dB. "
+                "Check the powers and losses, and that the area and the sites use the same coordinates"
+            )
+        return LoadCoupling(traffic, self.offered, self.carrier)
+
+    @functools.cached_property
+    def shares(self) -> Floats:
+        """The covered share of the traffic in each cell."""
+        return np.bincount(self.coupling.coverage.serving, self.coupling.weights, self.points.n_cells)
+
+    @functools.cached_property
+    def saturation(self) -> tuple[float, Floats]:
+        """The load-coupled capacity, and the loads there."""
+        return self.coupling.saturation()
+
+    @property
+    def positions(self) -> Ints:
+        """The indices of the positions among the points."""
+        return len(self.offered) + np.arange(self.n_positions)
+
+    def rates_mbps(self, activity: Floats | float) -> Floats:
+        """The rate of a lone flow at every point."""
+        return self.carrier.rates_mbps(self.points.signal_mw, self.points.interference_mw(activity))
+
+    def coupled_loads(self, traffic_mbps: float) -> Floats:
+        """The load-coupled loads, which all schemes but one start from."""
+        if traffic_mbps not in self._loads:
+            self._loads[traffic_mbps] = self.coupling.loads(traffic_mbps)
+        return self._loads[traffic_mbps]
+
+    def shifts(self, traffic_mbps: float | None = None, loads: Floats | None = None) -> Floats:
+        """The relative change of each cell's load if one replicate stood for all; shape (replicate, cell).
+
+        With a traffic and its coupled loads, neighbours' changes act on each other. Without, all cells send.
+        """
+        coupling, n_cells = self.coupling, self.points.n_cells
+        times = coupling._times(coupling.rates_mbps(1.0 if loads is None else np.minimum(loads, 1)))
+        parts = np.bincount(self.replicates * n_cells + coupling._serving, times, (EXACT + 1) * n_cells)
+        parts = parts.reshape(-1, n_cells)
+        changes = REPLICATES * (parts[:EXACT] - parts[:EXACT].mean(axis=0))
+        if traffic_mbps and loads is not None and changes.any():
+            changes = coupling._response(traffic_mbps, loads, changes)
+        return changes / np.maximum(parts.sum(axis=0), 1e-300)
+
+    def coupled_shifts(self, traffic_mbps: float) -> Floats:
+        """`shifts` at the load-coupled loads."""
+        return self.shifts(traffic_mbps, self.coupled_loads(traffic_mbps))
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard a scheme that samples is to work."""
+
+    tolerance: float
+    budget_s: float
+    seed: int
+    pool: Pool
+
+
+@dataclass(frozen=True)
+class Capacity:
+    """A scheme's capacity, its relative error, and the cells that fill up there."""
+
+    mbps: float
+    error: float
+    limiting: Flags
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """A scheme at one level of traffic.
+
+    `loads`, `overloaded` and `delays` (the mean number of flows for each Mbit/s offered to the network) are
+    by cell, and `throughput` by point; `shifts` is as in `Case.shifts`.
+    The errors are relative, and leave out that of the traffic's points: `errors` has the whole and its
+    sampling part in its two rows, for the mean and then each position. `fit_error` is that of `throughput`
+    away from the positions, where it is measured.
+    """
+
+    loads: Floats
+    delays: Floats
+    overloaded: Flags
+    throughput: Floats
+    shifts: Floats
+    errors: Floats
+    fit_error: float = 0.0
+    flow_percentiles: Floats | None = None
+
+
+class Scheme(Protocol):
+    """A way of handling interference. `note` states its assumptions."""
+
+    method: str
+    note: str
+
+    def capacity(self, case: Case) -> Capacity:
+        """The most traffic that leaves every cell stable."""
+
+    def levels(self, case: Case, traffic_mbps: Floats, effort: Effort) -> list[Level]:
+        """The state of the network at each level of traffic."""
+
+
+def half_width(deviations: Floats) -> Floats:
+    """The 95 % error of a figure, from its values in each replicate along the first axis."""
+    return _STUDENT * np.std(deviations, axis=0, ddof=1) / np.sqrt(REPLICATES)
+
+
+def capacity_of(mbps: float, loads: Floats, errors: Floats) -> Capacity:
+    """The capacity, given the cells' loads there and their relative errors.
+
+    The limiting cells are those within 1 % of full, or within their error of it.
+    """
+    return Capacity(
+        mbps, float(np.max(loads * (1 + errors)) - 1), loads * (1 + np.maximum(errors, 0.01)) >= 1
+    )

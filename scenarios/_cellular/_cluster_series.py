@@ -1,0 +1,186 @@
+"""One cluster under balanced fairness: its capacity, and the throughput at all its points.
+
+The series gives the slow-down of a flow at the positions and at a few anchors in each cell. Elsewhere it is
+interpolated in one number, the exposure: how much of its rate a point loses to the cluster's other cells.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from contclass import Traffic
+from contclass._estimate import LEAST_ORDER, grid_error, sum_until
+from contclass._inputs import discretise
+from contclass._ladder import Ladder
+from contclass._problem import Problem
+from lp._checks import Floats, Ints
+from radio.cellular import Cluster
+from scenarios._cellular._case import Case, Effort, Flags
+
+_ANCHORS = 5  # in each cell
+_NODES, _NODES_ALONE = 384, 1024  # for each cell of a cluster; more where it is the only one
+_BANDS = 24
+_MAP_TOLERANCE = 0.02  # the interpolation is no better
+_FREE = 1e-3  # a price below this counts as zero
+
+
+class Answer(NamedTuple):
+    """At one traffic. `errors` is as in `Level`; `misfits` are relative, of anchors left out in turn."""
+
+    load: float
+    delay: float
+    throughput: Floats
+    errors: Floats
+    misfits: Floats
+
+
+class ClusterSeries:
+    """The cells `members`, which serve the covered `points` of a case while others send with `activity`."""
+
+    def __init__(
+        self, case: Case, members: Ints, points: Ints, activity: Floats | float, alone: bool
+    ) -> None:
+        self.members, self._nodes = members, _NODES_ALONE if alone else _NODES
+        self._model = Cluster(case.points[points], case.carrier, members, activity)
+        first = len(case.offered)
+        self._weights = case.offered[points[points < first]]
+        self.positions = np.flatnonzero((points >= first) & (points < first + case.n_positions))
+        self._cells, self._inside, self._outside = self._model._interference(self._model.coverage)
+        self._alone, self._together = self._rates(0), self._rates(self._inside.sum(axis=1))
+        count = len(self._weights)
+        self._works = np.bincount(self._cells[:count], self._weights / self._together[:count], len(members))
+        self.most_work = float(self._works.max())
+
+    @property
+    def work(self) -> float:
+        """The cluster's load for each Mbit/s offered to the network. It is at most `most_work`."""
+        return self._programme[1] if len(self.members) > 1 and self.most_work else self.most_work
+
+    @property
+    def priced(self) -> Flags:
+        """Which members' traffic takes anything from the capacity."""
+        free = self._programme[0].prices < _FREE
+        return np.isin(np.arange(len(self.members)), self._cells[self._anchors][~free]) & (self._works > 0)
+
+    @functools.cached_property
+    def node_error(self) -> float:
+        """The relative error in `work` from thinning the traffic, judged by thinning it another way."""
+        thinned = len(self.members) > 1 and np.bincount(self._cells[: len(self._weights)]).max() > self._nodes
+        return 2 * abs(self._problem(self._anchors[:1], 0.1)[1] / self.work - 1) if thinned else 0.0
+
+    def solve(self, traffic_mbps: Floats, effort: Effort) -> tuple[list[Answer], float]:
+        """The answer at each traffic, and the nominal seconds spent."""
+        loads, n_tags = traffic_mbps * self.work, len(self.positions)
+        stable = loads < 1 - 1e-9
+        if not (self.most_work and stable.any()):
+            nothing = np.zeros((2, 1 + n_tags)), np.zeros(0)
+            return [
+                Answer(max(load, 1 - ok), 0, self._alone * ok, *nothing)
+                for load, ok in zip(loads, stable, strict=True)
+            ], 0
+        shares, budget = loads * stable, effort.budget_s
+        tolerance = max(effort.tolerance, _MAP_TOLERANCE)
+        sums, errors, spent = _summed(self._programme[0], shares, tolerance, budget / 2, effort)
+        mean, exact, exact_errors = sums[0], sums[:0], errors[:, :1]
+        if n_tags or errors[0, 0].max() > effort.tolerance:
+            problem = self._problem(self.positions if n_tags else self._anchors[:1])[0]
+            again, exact_errors, more = _summed(problem, shares, effort.tolerance, budget - spent, effort)
+            mean, exact, exact_errors = again[0], again[1 : 1 + n_tags], exact_errors[:, : 1 + n_tags]
+            spent += more
+        if self._nodes == _NODES_ALONE:
+            exact_errors[0] += self.node_error * shares / (1 - shares)
+        answers = []
+        for i, load in enumerate(loads):
+            fitted, misfits = self._interpolated(sums[1:, i])
+            fitted[self.positions] = exact[:, i]
+            idle = (1 - load) * stable[i]
+            delay = self.work * mean[i] / idle if stable[i] else 0.0
+            throughput = self._alone * idle / fitted
+            answers.append(Answer(max(load, 1 - stable[i]), delay, throughput, exact_errors[..., i], misfits))
+        return answers, spent
+
+    def _rates(self, inside_mw: Floats | float) -> Floats:
+        return self._model._rates_mbps(
+            self._model.coverage, np.atleast_1d(self._outside + inside_mw)[:, None]
+        )[:, 0]
+
+    @functools.cached_property
+    def _likeness(self) -> Floats:
+        """Sorts like points together: by the worst interferer, then by the rates with and without it."""
+        worst = self._inside.argmax(axis=1)
+        band = np.floor(_BANDS * self._together / self._alone)
+        spared = self._rates(self._inside.sum(axis=1) - self._inside.max(axis=1)) / self._alone
+        return 2 * (worst * (_BANDS + 1) + band) + np.where(band % 2, spared, 1 - spared)
+
+    @functools.cached_property
+    def _exposure(self) -> Floats:
+        """The loss to each other cell, which rules in light traffic, plus the loss to all of them."""
+        busy = self._works / self.most_work
+        losses = sum(
+            load * (1 - self._rates(power) / self._alone)
+            for load, power in zip(busy, self._inside.T, strict=True)
+        )
+        return losses + busy.mean() * (1 - self._together / self._alone)
+
+    @functools.cached_property
+    def _anchors(self) -> Ints:
+        """In each cell, points evenly spaced in exposure, in rising order."""
+        anchors = []
+        for cell in np.unique(self._cells):
+            points = np.flatnonzero(self._cells == cell)
+            values, firsts = np.unique(self._exposure[points], return_index=True)
+            wanted = np.linspace(*np.quantile(self._exposure[points], [0.002, 0.998]), _ANCHORS)
+            anchors.append(
+                points[firsts[np.unique(np.searchsorted(values, wanted).clip(max=len(values) - 1))]]
+            )
+        return np.concatenate(anchors)
+
+    @functools.cached_property
+    def _programme(self) -> tuple[Problem, float]:
+        return self._problem(self._anchors)
+
+    def _problem(self, tags: Ints, offset: float = 0.5) -> tuple[Problem, float]:
+        """The problem on nodes that keep each cell's time alone, and its load for each Mbit/s."""
+        count, nodes, weights = len(self._weights), [], []
+        for cell in np.flatnonzero(self._works):
+            points = np.flatnonzero(self._cells[:count] == cell)
+            masses = self._weights[points]
+            if len(points) > self._nodes:
+                points = points[np.argsort(self._likeness[points], kind="stable")]
+                ends = np.cumsum(self._weights[points] / self._alone[points])
+                drawn = np.searchsorted(ends, (np.arange(self._nodes) + offset) / self._nodes * ends[-1])
+                points, repeats = np.unique(points[drawn], return_counts=True)
+                masses = repeats * self._alone[points] * (ends[-1] / self._nodes)
+            nodes.append(points)
+            weights.append(masses)
+        problem = discretise(self._model, Traffic(np.concatenate(nodes), np.concatenate(weights)), tags)
+        return problem, float(np.concatenate(weights).sum() / problem.capacity)
+
+    def _interpolated(self, at_anchors: Floats) -> tuple[Floats, Floats]:
+        values, misfits = np.empty(len(self._cells)), []
+        for cell in np.unique(self._cells[self._anchors]):
+            own, points = self._cells[self._anchors] == cell, self._cells == cell
+            x, y = self._exposure[self._anchors[own]], at_anchors[own]
+            values[points] = np.interp(self._exposure[points], x, y)
+            misfits += [
+                np.interp(x[i], x[i - 1 :: 2], y[i - 1 :: 2]) / y[i] - 1 for i in range(1, len(x) - 1)
+            ]
+        return values, np.array(misfits)
+
+
+def _summed(
+    problem: Problem, loads: Floats, tolerance: float, budget_s: float, effort: Effort
+) -> tuple[Floats, Floats, float]:
+    """(1 - load) times the slow-down, for the mean and each tag; the errors; the nominal seconds spent."""
+    if problem.own_loads is not None and problem.queue_loads is not None:
+        busy = problem.queue_loads[:, None]
+        rows = [np.sum(busy / (1 - busy * loads), axis=0), 1 / (1 - problem.own_loads[:, None] * loads)]
+        sums = (1 - loads) * np.vstack(rows)
+        return sums, np.zeros((2, *sums.shape)), 0.0
+    ladder = Ladder(problem, LEAST_ORDER, effort.seed, effort.pool, np.inf)  # the first samples are a must
+    ladder.budget = budget_s
+    found = sum_until(ladder, problem, loads, np.zeros(0, np.int64), tolerance)[0]
+    whole = found.relative + grid_error(problem, loads)
+    whole = whole / (1 - np.minimum(whole, 0.9))  # an error in the slow-down is larger in its reciprocal
+    return found.values, np.array([whole, found.sampling / found.values]), ladder.spent

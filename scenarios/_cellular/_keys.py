@@ -1,0 +1,309 @@
+"""The tables of a `cellular` scenario."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import AfterValidator, Discriminator, Field, StrictBool, Tag, model_validator
+
+from lp._checks import as_choice
+from radio.cellular._cluster import MAX_CLUSTER
+from radio.propagation import ANTENNAS, PATH_LOSS_MODELS, RATE_MAPS
+from scenarios._schema import Count, Index, NonNegative, Number, Positive, Study, Table
+from scenarios.readers import GainMapFile, RateFile, SiteFile, TrafficFile
+
+SCHEMES = ("always-on", "load-coupled", "on-off", "coordinated")
+MAX_CELLS = 10_000
+MAX_PIXELS = 2_000_000
+MAX_POSITIONS = 1000
+MAX_LEVELS = 100
+
+_CHANNEL_KEYS = (
+    "path_loss path_loss_exponent loss_at_1km_db building_height_m street_width_m frequency_mhz "
+    "user_height_m line_of_sight indoor_fraction high_loss_fraction upper_floors shadowing_db "
+    "shadowing_distance_m shadowing_correlation antenna tilt_deg gain_dbi beamwidth_deg "
+    "vertical_beamwidth_deg height_m sectors spacing_m wrap_around pixel_m"
+)
+
+
+def _one_of(what: str, names: Any) -> Any:
+    return Annotated[
+        str,
+        AfterValidator(lambda name: as_choice(what, name, names)),
+        Field(json_schema_extra={"enum": list(names)}),
+    ]
+
+
+def _form_of_sites(given: Any) -> str:
+    return "hexagonal" if isinstance(given, int | float) else "rows" if isinstance(given, list) else "a file"
+
+
+def _form_of_rate(given: Any) -> str:
+    if isinstance(given, str) and "." not in given:
+        return "a name"
+    return "rows" if isinstance(given, list) else "a file"
+
+
+Pair = Annotated[list[Annotated[Number, Field(ge=-1e8, le=1e8)]], Field(min_length=2, max_length=2)]
+Polygon = Annotated[list[Pair], Field(min_length=3, max_length=100_000)]
+Places = Annotated[list[Pair], Field(max_length=MAX_POSITIONS)]
+Line = Annotated[list[Pair], Field(min_length=2, max_length=MAX_POSITIONS)]
+Levels = Annotated[list[NonNegative], Field(min_length=1, max_length=MAX_LEVELS)]
+Fraction = Annotated[NonNegative, Field(le=1)]
+Percentile = Annotated[Positive, Field(lt=100)]
+Sites = Annotated[
+    Annotated[SiteFile, Tag("a file")]
+    | Annotated[list[Pair], Field(min_length=1), Tag("rows")]
+    | Annotated[Literal[1, 7, 19], Tag("hexagonal")],
+    Discriminator(_form_of_sites),
+]
+RateName: Any = _one_of("rate", RATE_MAPS)
+Rate = Annotated[
+    Annotated[RateName, Tag("a name")]
+    | Annotated[RateFile, Tag("a file")]
+    | Annotated[list[Pair], Field(min_length=1), Tag("rows")],
+    Discriminator(_form_of_rate),
+]
+PathLossName: Any = _one_of("path loss", PATH_LOSS_MODELS)
+AntennaName: Any = _one_of("antenna", ANTENNAS)
+SchemeName: Any = _one_of("scheme", SCHEMES)
+
+
+class _Alternatives(Table):
+    """A table with pairs of keys of which at most one may be given."""
+
+    _either: ClassVar[tuple[tuple[str, str], ...]] = ()
+
+    @model_validator(mode="after")
+    def _refuse_both(self) -> Self:
+        for first, second in self._either:
+            if getattr(self, first) is not None and getattr(self, second) is not None:
+                raise ValueError(f"give {first} or {second}, not both")
+        return self
+
+
+class CellularModel(_Alternatives):
+    """The downlink of a cellular network, in physical units."""
+
+    _either = (("area_m", "area_lat_lon"),)
+
+    kind: Literal["cellular"] = Field(description="The kind of scenario.")
+    sites: Sites | None = Field(
+        None, description="A site list's file, rows [x, y] in metres, or 1, 7 or 19 for a hexagonal grid."
+    )
+    sectors: Literal[1, 3] | None = Field(
+        None, description="Sectors of a site without an azimuth. By default 3 on a hexagonal grid, else 1."
+    )
+    spacing_m: Annotated[Number, Field(ge=1, le=1e5)] | None = Field(
+        None, description="The distance between the sites of a hexagonal grid; 500 by default."
+    )
+    wrap_around: StrictBool | None = Field(
+        None, description="Surround a grid of 7 or 19 sites with copies of itself; true by default."
+    )
+    gain_map: GainMapFile | None = Field(
+        None, description="Path gains in place of a propagation model. `sites` then lists its transmitters."
+    )
+    area_m: Polygon | None = Field(
+        None, description="The corners [x, y] of the area. By default, the sites' surroundings."
+    )
+    area_lat_lon: Polygon | None = Field(None, description="The area's corners as [latitude, longitude].")
+    pixel_m: Annotated[Number, Field(ge=0.01)] | None = Field(
+        None,
+        description="The side of a map's pixel. By default 40,000 pixels, or 700 a cell if that is more.",
+    )
+
+    bandwidth_mhz: Annotated[Positive, Field(le=1e4)] = Field(10, description="The whole network's spectrum.")
+    reuse: Annotated[Count, Field(le=100)] = Field(
+        1, description="Split the spectrum into so many bands; each cell puts all its power into one."
+    )
+    noise_figure_db: NonNegative = Field(9, description="The noise figure of the users' receivers.")
+    rate: Rate = Field(
+        "tr36942-downlink",
+        description=f"From SINR to rate: {', '.join(RATE_MAPS)}, a file, or rows [dB, bit/s/Hz].",
+    )
+    rate_attenuation: Positive | None = Field(
+        None, description="The share of the Shannon rate that is reached."
+    )
+    max_efficiency: Positive | None = Field(None, description="The most bit/s/Hz of a Shannon rate.")
+    min_sinr_db: Number | None = Field(
+        None, description="No coverage below this SINR. By default the rate's own limit, or else -10 dB."
+    )
+
+    power_dbm: Number | None = Field(
+        None, description="Each cell's power, where the site list gives none; 46 by default."
+    )
+    height_m: Positive | None = Field(
+        None,
+        description="The antennas' height, where the list gives none. By default the path loss's usual one.",
+    )
+    antenna: AntennaName | None = Field(
+        None, description=f"The pattern of cells with an azimuth: {', '.join(ANTENNAS)}; tr36814 by default."
+    )
+    tilt_deg: Number | None = Field(
+        None,
+        description="The sectors' downtilt, where the list gives none. By default the pattern's on a "
+        "hexagonal grid, and else 5 degrees below the point half-way to the neighbouring sites.",
+    )
+    gain_dbi: Number | None = Field(
+        None,
+        description="The antenna gain, where the list gives none. By default the pattern's, or 0 if omni.",
+    )
+    beamwidth_deg: Positive | None = Field(
+        None, description="The sectors' horizontal beamwidth, where the list gives none."
+    )
+    vertical_beamwidth_deg: Positive | None = Field(None, description="The sectors' vertical beamwidth.")
+
+    path_loss: PathLossName | None = Field(
+        None, description=f"One of {', '.join(PATH_LOSS_MODELS)}; tr36814-macro by default."
+    )
+    path_loss_exponent: Positive | None = Field(None, description="Of the power law; 3.5 by default.")
+    loss_at_1km_db: NonNegative | None = Field(
+        None, description="Of the power law. By default the loss at 1 m is that of free space."
+    )
+    building_height_m: Positive | None = Field(None, description="The mean roof height of tr38901-rma.")
+    street_width_m: Positive | None = Field(None, description="The mean street width of tr38901-rma.")
+    frequency_mhz: Positive | None = Field(
+        None, description="The carrier: 900 for Hata and else 2000 by default."
+    )
+    user_height_m: Positive | None = Field(None, description="Of a user on the ground; 1.5 by default.")
+    line_of_sight: Literal["random", "always", "never"] | None = Field(
+        None, description="The state of links in the TR 38.901 models; random by default."
+    )
+    penetration_loss_db: Annotated[NonNegative, Field(le=200)] = Field(
+        0, description="A loss for every user, as of walls."
+    )
+    indoor_fraction: Fraction | None = Field(
+        None, description="The share of users behind the walls of TR 38.901; none by default."
+    )
+    high_loss_fraction: Fraction | None = Field(
+        None,
+        description="The share of indoor users behind high-loss walls: 0.5 by default, 0 in tr38901-rma.",
+    )
+    upper_floors: StrictBool | None = Field(
+        None, description="Put indoor users on all floors; true by default, except in tr38901-rma."
+    )
+    shadowing_db: NonNegative | None = Field(
+        None, description="The shadowing's deviation; 0 for none. By default the path loss's own."
+    )
+    shadowing_distance_m: Positive | None = Field(None, description="The shadowing's correlation distance.")
+    shadowing_correlation: Fraction | None = Field(
+        None, description="The shadowing's correlation between sites."
+    )
+    shadowing_seed: Index = Field(0, description="Picks the draw of shadowing, line of sight and buildings.")
+    interferers: Annotated[Count, Field(le=64)] = Field(
+        16, description="The strongest interferers kept apart at each place. The others are lumped."
+    )
+
+    @model_validator(mode="after")
+    def _refuse_idle_keys(self) -> Self:
+        """A key that could have no effect is more likely a mistake than a wish."""
+        if self.sites is None and self.gain_map is None:
+            raise ValueError("give `sites` (a file, rows [x, y], or 1, 7 or 19 for a grid) or a `gain_map`")
+        if self.gain_map and isinstance(self.sites, int):
+            raise ValueError("with a gain_map, `sites` must list its transmitters, or be left out")
+        shannon = isinstance(self.rate, str) and not self.rate.startswith("cqi")
+        for keys, applies, reason in [
+            (_CHANNEL_KEYS, not self.gain_map, "a gain_map holds the propagation, antennas and pixels"),
+            ("spacing_m wrap_around", isinstance(self.sites, int), "it is for sites = 1, 7 or 19"),
+            ("path_loss_exponent loss_at_1km_db", self.path_loss == "power-law", "it is for the power-law"),
+            ("building_height_m street_width_m", self.path_loss == "tr38901-rma", "it is for tr38901-rma"),
+            ("line_of_sight", "38901" in (self.path_loss or ""), "it is for the tr38901 models"),
+            ("high_loss_fraction upper_floors", self.indoor_fraction is not None, "set indoor_fraction too"),
+            ("rate_attenuation max_efficiency", shannon, "it is for Shannon rates, not tables"),
+        ]:
+            for key in keys.split():
+                if not applies and getattr(self, key) is not None:
+                    raise ValueError(f"{key} would have no effect: {reason}")
+        return self
+
+
+class HotSpot(_Alternatives):
+    """Traffic spread about a centre as a round Gaussian, cut off at the edge of the area."""
+
+    _either = (("centre_m", "centre_lat_lon"),)
+
+    centre_m: Pair | None = Field(None, description="The centre [x, y].")
+    centre_lat_lon: Pair | None = Field(None, description="The centre as [latitude, longitude].")
+    radius_m: Positive = Field(description="Twice the standard deviation: 86 % of the spot lies within it.")
+    share: Fraction = Field(description="The spot's share of all the traffic.")
+
+    @model_validator(mode="after")
+    def _need_centre(self) -> Self:
+        if self.centre_m is None and self.centre_lat_lon is None:
+            raise ValueError("give centre_m or centre_lat_lon")
+        return self
+
+
+class CellularTraffic(Table):
+    """Where the traffic is. What the hot spots leave is spread as the file says, or else evenly."""
+
+    file: TrafficFile | None = Field(None, description="A raster or a table of relative weights.")
+    hot_spots: Annotated[list[HotSpot], Field(max_length=1000)] = Field(
+        [], description="Places of dense traffic."
+    )
+    file_size_mbit: Positive = Field(
+        4, description="The size of each download under `on-off`: 500,000 bytes."
+    )
+
+    @model_validator(mode="after")
+    def _check_shares(self) -> Self:
+        if (total := sum(spot.share for spot in self.hot_spots)) > 1 + 1e-9:
+            raise ValueError(f"the shares of the hot spots add up to {total:g}, more than 1")
+        return self
+
+
+class Target(Table):
+    """A throughput to dimension for."""
+
+    throughput_mbps: Positive = Field(description="The throughput to reach.")
+    percentile: Percentile = Field(5, description="The percentage of the covered traffic that may get less.")
+    find: Literal["traffic", "bandwidth"] = Field(
+        "traffic", description="Find the most traffic, or the least bandwidth at each traffic level."
+    )
+
+
+class CellularStudy(Study, _Alternatives):
+    """What to compute."""
+
+    _either = (
+        ("traffic_mbps", "loads"),
+        ("positions_m", "positions_lat_lon"),
+        ("path_m", "path_lat_lon"),
+    )
+
+    schemes: Annotated[list[SchemeName], Field(min_length=1)] = Field(
+        ["always-on", "load-coupled"], description=f"Any of {', '.join(SCHEMES)}."
+    )
+    traffic_mbps: Levels | None = Field(None, description="Levels of traffic, offered over the whole area.")
+    loads: Levels | None = Field(
+        None,
+        description="The levels as shares of the always-on capacity; by default about 0.25, 0.5 and 0.75.",
+    )
+    positions_m: Places | None = Field(None, description="Places [x, y] at which to give the throughput.")
+    positions_lat_lon: Places | None = Field(None, description="Those places as [latitude, longitude].")
+    path_m: Line | None = Field(None, description="Two or more points [x, y] of a path to follow.")
+    path_lat_lon: Line | None = Field(None, description="The path's points as [latitude, longitude].")
+    percentiles: Annotated[list[Percentile], Field(min_length=1, max_length=20)] = Field(
+        [5, 50, 95], description="Percentiles of the throughput, over the covered traffic."
+    )
+    target: Target | None = Field(None, description="A throughput to dimension for.")
+    clusters: Literal["auto", "sites", "interference"] | list[list[str]] = Field(
+        "auto",
+        description="Who coordinates: lists of cells' or sites' names, each site's sectors, or cells that "
+        "interfere most. `auto` makes one cluster of up to 7 cells, else takes sites if most have sectors.",
+    )
+    cluster_size: Annotated[Count, Field(le=MAX_CLUSTER)] = Field(
+        3, description="The most cells of a cluster that is chosen by interference."
+    )
+    tolerance: Annotated[Positive, Field(lt=1)] = Field(0.02, description="The relative error to reach.")
+    traffic_points: Annotated[Count, Field(ge=256, le=MAX_PIXELS)] | None = Field(
+        None, description="Points that stand for the traffic. By default as many as the tolerance needs."
+    )
+    budget_s: Positive = Field(
+        120, description="Nominal processor seconds for the sampling of `on-off`, and again of `coordinated`."
+    )
+
+    @model_validator(mode="after")
+    def _refuse_repeats(self) -> Self:
+        for key in ("schemes", "traffic_mbps", "loads", "percentiles"):
+            if len(values := getattr(self, key) or []) > len(set(values)):
+                raise ValueError(f"{key} lists a value twice")
+        return self

@@ -1,0 +1,169 @@
+"""Dimensioning: the most traffic, or the least bandwidth, at which a percentile meets a target."""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from lp import AccuracyWarning
+from scenarios._cellular._answers import percentiles_of
+from scenarios._cellular._case import Case, Effort, Scheme
+from scenarios._cellular._keys import Target
+from scenarios._cellular._prepare import Prepared
+from scenarios._cellular._queues import AlwaysOn, LoadCoupled
+from scenarios._cellular._variables import labelled
+
+MAX_BANDWIDTH_MHZ = 10_000.0
+
+_TRIALS = 40
+_USUAL_TRIALS = 6  # of a scheme that samples; they share its budget
+_LEAST_SHARE = 1e-4  # of the first guess: the search goes no lower
+
+Trial = Callable[[float], tuple[float, float]]
+
+
+def dimension(prepared: Prepared, target: Target, effort: Effort) -> xr.Dataset:
+    """The answer of each scheme; for the bandwidth, at each level of traffic."""
+    # Only the traffic's own points matter here.
+    case = dataclasses.replace(prepared.case, points=prepared.case.coupling.coverage, n_positions=0)
+    reuse, coordinates = prepared.network.model.reuse, {"scheme": list(prepared.schemes)}
+    if target.find == "traffic":
+        found = np.array(
+            [_most_traffic(case, scheme, target, effort) for scheme in prepared.schemes.values()]
+        )
+        name, dimensions = "most_traffic", ("scheme",)
+    else:
+        effort = dataclasses.replace(effort, budget_s=effort.budget_s / len(prepared.traffic_mbps))
+        found = reuse * np.array(
+            [
+                [_least_bandwidth(case, scheme, traffic, target, effort) for traffic in prepared.traffic_mbps]
+                for scheme in prepared.schemes.values()
+            ]
+        )
+        name, dimensions = "least_bandwidth", ("scheme", "traffic")  # type: ignore[assignment]
+        coordinates["traffic"] = prepared.traffic_mbps  # type: ignore[assignment]
+    values, errors = np.moveaxis(found, -1, 0)
+    if np.isinf(errors).any():
+        message = "the dimensioning answer has an unknown error, as sampling did not settle; raise budget_s"
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    variables = {
+        name: (dimensions, values),
+        f"{name}_error": (dimensions, errors),
+        "target_met": (dimensions, values > 0),
+        "target_throughput": target.throughput_mbps,
+        "target_percentile": target.percentile,
+        "uncovered_traffic": max(1 - case.shares.sum(), 0),
+    }
+    return labelled(variables, coordinates)
+
+
+def _reached(
+    case: Case, scheme: Scheme, traffic: float, target: Target, effort: Effort, weights: np.ndarray
+) -> tuple[float, float]:
+    """How far the percentile lies above the target, and its error."""
+    effort = dataclasses.replace(effort, budget_s=effort.budget_s / _USUAL_TRIALS)
+    [level] = scheme.levels(case, np.array([traffic]), effort)
+    figures = percentiles_of(case, level, np.array([target.percentile]), weights)
+    return figures.values[0] - target.throughput_mbps, figures.errors[0]
+
+
+def _most_traffic(case: Case, scheme: Scheme, target: Target, effort: Effort) -> tuple[float, float]:
+    """The network must also be stable, however few of the users the first overloaded cell holds."""
+
+    def trial(traffic: float) -> tuple[float, float]:
+        return _reached(case, scheme, traffic, target, effort, case.coupling.weights)
+
+    exact = isinstance(scheme, AlwaysOn | LoadCoupled)
+    empty = _reached(case, scheme if exact else LoadCoupled(), 0.0, target, effort, case.coupling.weights)
+    if empty[0] <= 0:
+        return 0.0, 0.0
+    capacity = scheme.capacity(case)
+    guess = capacity.mbps / 2 if exact else _most_traffic(case, LoadCoupled(), target, effort)[0]
+    top = capacity.mbps * (1 - (1e-6 if exact else 0.02))  # sampling cannot settle nearer to capacity
+    value, error = _crossing(trial, {0.0: empty}, min(guess, 0.9 * top), top, -1, _precision(scheme, effort))
+    return value, error if value < top else capacity.mbps * (1 + capacity.error) - top
+
+
+def _least_bandwidth(
+    case: Case, scheme: Scheme, traffic: float, target: Target, effort: Effort
+) -> tuple[float, float]:
+    """Of one cell. The power stays, so a wider band has more noise; users whom that cuts off get nothing."""
+
+    def trial(bandwidth: float) -> tuple[float, float]:
+        wider = dataclasses.replace(case, carrier=dataclasses.replace(case.carrier, bandwidth_mhz=bandwidth))
+        if not wider.covered.any():
+            return -target.throughput_mbps, 0.0
+        capacity = scheme.capacity(wider)
+        above, error = 0.0, 0.0
+        if traffic < capacity.mbps:
+            above, error = _reached(wider, scheme, traffic, target, effort, case.coupling.weights)
+        # Stability is a second condition, scaled so that the two cross zero alike.
+        spare = target.throughput_mbps * (capacity.mbps / traffic - 1) if traffic else math.inf
+        if traffic >= capacity.mbps or spare < above:
+            return spare, target.throughput_mbps * capacity.error
+        return above, error
+
+    guess = case.carrier.bandwidth_mhz
+    if not isinstance(scheme, AlwaysOn | LoadCoupled):
+        coupled = _least_bandwidth(case, LoadCoupled(), traffic, target, effort)[0]
+        guess = coupled if coupled > 0 else guess
+    return _crossing(trial, {}, guess, MAX_BANDWIDTH_MHZ, 1, _precision(scheme, effort))
+
+
+def _precision(scheme: Scheme, effort: Effort) -> float:
+    return 1e-4 if isinstance(scheme, AlwaysOn | LoadCoupled) else effort.tolerance / 2
+
+
+def _crossing(
+    trial: Trial,
+    seen: dict[float, tuple[float, float]],
+    guess: float,
+    top: float,
+    sign: int,
+    precision: float,
+) -> tuple[float, float]:
+    """Where `trial` first crosses zero, rising (`sign` 1) or falling (-1), and the error of that place.
+
+    If it has not crossed by `top`, the place is NaN for a rising function and `top` for a falling one. Steps
+    of growing size find a bracket, and the Illinois form of regula falsi closes it.
+    """
+    at, step, last_side, pull = guess, 1.25, None, [1.0, 1.0]
+    for _ in range(_TRIALS):
+        seen[at] = trial(at)
+        high = min((x for x in seen if sign * seen[x][0] >= 0), default=None)
+        low = max((x for x in seen if high is None or x < high), default=None)
+        if high is None:
+            if at >= top:
+                return (math.nan, math.nan) if sign > 0 else (top, 0.0)
+            at, step = min(at * step, top), min(step**2, 2)
+            continue
+        if low is None:
+            if at < _LEAST_SHARE * guess:
+                return at, at
+            at, step = at / step, step**2
+            continue
+        below, above = abs(seen[low][0]), abs(seen[high][0])
+        root = low + (high - low) * below / (below + above)
+        near = low if below < above else high
+        # The slope over a short bracket would be all noise.
+        far = min(seen, key=lambda x: abs(abs(x - near) / root - 0.15) + (x == near))
+        slope = abs(seen[far][0] - seen[near][0]) / abs(far - near) + 1e-300
+        missed = min(abs(seen[near][0]) / slope, high - low)
+        if missed <= precision * root:
+            break
+        side = at == high
+        pull = (
+            [pull[0] / 2, 1.0]
+            if side and last_side
+            else [1.0, pull[1] / 2]
+            if side == last_side
+            else [1.0, 1.0]
+        )
+        last_side = side
+        at = low + (high - low) * float(
+            np.clip(below * pull[0] / (below * pull[0] + above * pull[1]), 0.02, 0.98)
+        )
+    return root, missed + seen[near][1] / slope

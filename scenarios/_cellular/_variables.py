@@ -1,0 +1,92 @@
+"""The names, units and meanings of the variables of a cellular result."""
+
+from typing import Any
+
+import xarray as xr
+
+_RATE = "Mbit/s"
+_FITTED = "An approximation under on-off and coordinated."
+_OUTSIDE = "NaN outside the area."
+
+# name: (long name, units, comment)
+_VARIABLES = {
+    "scheme": ("scheme", "1", ""),
+    "traffic": ("offered traffic", _RATE, "Over the whole area, with the part that has no coverage."),
+    "position": ("position", "1", ""),
+    "position_x": ("position's x", "m", ""),
+    "position_y": ("position's y", "m", ""),
+    "cell": ("cell", "1", ""),
+    "percentile": ("percentile", "%", ""),
+    "share": ("share of the covered traffic", "%", ""),
+    "x": ("x, to the east", "m", ""),
+    "y": ("y, to the north", "m", ""),
+    "distance": ("distance along the path", "m", ""),
+    "path_x": ("path's x", "m", ""),
+    "path_y": ("path's y", "m", ""),
+    "capacity": ("capacity: the most offered traffic that overloads no cell", _RATE, "See capacity_kind."),
+    "capacity_kind": ("whether the capacity is that of the model, or an estimate", "1", ""),
+    "capacity_lower_bound": ("lower bound on every scheme's capacity: that of always-on", _RATE, ""),
+    "limiting": ("whether the cell is full at capacity", "1", ""),
+    "stable": ("whether no cell is overloaded", "1", ""),
+    "converged": ("whether the errors of the mean and the positions meet the tolerance", "1", ""),
+    "overloaded": ("whether the cell is overloaded", "1", ""),
+    "cell_load": (
+        "cell's load",
+        "1",
+        "From 1 up, overload. Under coordinated, the load of the cell's cluster.",
+    ),
+    "cell_throughput": ("mean throughput in the cell", _RATE, f"NaN in a cell without traffic. {_FITTED}"),
+    "mean_throughput": ("mean throughput: covered traffic over the mean number of flows", _RATE, ""),
+    "throughput": ("throughput", _RATE, "0 without coverage and in an overloaded cell."),
+    "percentile_throughput": (
+        "percentile of the throughput over the covered traffic",
+        _RATE,
+        f"{_FITTED} Under on-off, the error leaves out that of the fit.",
+    ),
+    "throughput_distribution": ("throughput that this share of the traffic does not exceed", _RATE, _FITTED),
+    "flow_throughput": ("on-off: percentile of single downloads' throughput", _RATE, "NaN at zero traffic."),
+    "path_throughput": ("throughput along the path", _RATE, _FITTED),
+    "throughput_map": ("throughput", _RATE, f"{_OUTSIDE} {_FITTED}"),
+    "best_server": ("index of the strongest cell", "1", "-1 without coverage, -2 outside the area."),
+    "sinr": ("SINR while all cells send", "dB", f"{_OUTSIDE} -inf where no signal arrives."),
+    "position_cell": ("cell that serves the position", "1", "Empty without coverage."),
+    "uncovered_area": ("share of the area without coverage", "1", ""),
+    "uncovered_traffic": ("share of the traffic without coverage", "1", ""),
+    "area": ("size of the area", "km2", ""),
+    "pixel_width": ("width of a pixel", "m", ""),
+    "pixel_height": ("height of a pixel", "m", ""),
+    "site": ("cell's site", "1", ""),
+    "cell_x": ("antenna's x", "m", "With a gain map and no sites, where the signal peaks."),
+    "cell_y": ("antenna's y", "m", "With a gain map and no sites, where the signal peaks."),
+    "azimuth": ("antenna's azimuth", "degree", "NaN if omnidirectional, or with a gain map."),
+    "tilt": ("antenna's downtilt", "degree", "NaN without a vertical pattern, or with a gain map."),
+    "height": ("antenna's height", "m", "NaN with a gain map."),
+    "power": ("cell's power", "dBm", ""),
+    "band": ("cell's frequency band", "1", ""),
+    "cluster": ("cell's cluster under coordinated", "1", ""),
+    "traffic_share": ("share of the offered traffic that the cell serves", "1", ""),
+    "area_share": ("share of the area that the cell serves", "1", ""),
+    "most_traffic": (
+        "most offered traffic that meets the target",
+        _RATE,
+        "0 if even an empty network misses it.",
+    ),
+    "least_bandwidth": ("least bandwidth that meets the target", "MHz", "NaN if none does."),
+    "target_met": ("whether the target can be met", "1", ""),
+    "target_throughput": ("target throughput", _RATE, ""),
+    "target_percentile": ("percentile of the target", "%", ""),
+}
+
+
+def labelled(variables: dict[str, Any], coordinates: dict[str, Any]) -> xr.Dataset:
+    """A dataset whose variables have their units, long names and comments."""
+    dataset = xr.Dataset(variables, coordinates)
+    for key, variable in dataset.variables.items():
+        name = str(key).removesuffix("_error").removesuffix("_sampling")
+        long_name, units, comment = _VARIABLES[name]
+        if str(key).endswith("_sampling_error"):
+            long_name, comment = f"the part of {name}_error that is due to Monte Carlo sampling", ""
+        elif name != key:
+            long_name = f"95 % half-width of {name}"
+        variable.attrs = {"long_name": long_name, "units": units} | ({"comment": comment} if comment else {})
+    return dataset
