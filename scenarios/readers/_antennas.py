@@ -47,31 +47,31 @@ _POWER = spellings(
 )
 _TILT_PARTS = [
     spellings("mechanical_tilt mechanical_downtilt mech_tilt m_tilt tilt_mecanique", ANGLE_UNITS),
-    spellings("electrical_tilt electrical_downtilt elec_tilt e_tilt tilt_electrique", ANGLE_UNITS),
+    spellings(
+        "electrical_tilt electrical_downtilt additional_electrical_downtilt elec_tilt e_tilt tilt_electrique",
+        ANGLE_UNITS,
+    ),
 ]
-_AZIMUTH = "azimuth azimut azimute antenna_azimuth azi az"
+_AZIMUTH = "azimuth azimut azimute antenna_azimuth azi az azimuths azimuts"
 _HEIGHT = "antenna_height ant_height height_agl agl hauteur_sol hauteur_antenne altura_antena antennenhöhe"
 _GAIN = "gain antenna_gain ant_gain ganho ganho_antena ganancia gewinn"
 _BEAMWIDTH = "beamwidth horizontal_beamwidth h_beamwidth hbw hpbw ouverture angulo_meia_potencia"
 _FRONT_TO_BACK = "front_to_back front_to_back_ratio front_back_ratio ganho_frente_costa frente_costa_antena"
+AZIMUTHS = [spellings(_AZIMUTH, ANGLE_UNITS), spellings("bearing hauptstrahlrichtung", ANGLE_UNITS)]
+_HEIGHT_UNITS = LENGTH_UNITS | {"agl": "", "magl": "m", "aglm": "m", "ftagl": "ft", "aglft": "ft"}
 _QUANTITIES = {
-    "azimuth_deg": _Quantity(
-        [spellings(_AZIMUTH, ANGLE_UNITS), spellings("bearing hauptstrahlrichtung", ANGLE_UNITS)],
-        _DEGREES,
-        -360,
-        360,
-    ),
+    "azimuth_deg": _Quantity(AZIMUTHS, _DEGREES, -360, 360),
     "height_m": _Quantity(
         [
-            spellings(_HEIGHT, LENGTH_UNITS),
-            spellings("height hauteur altura altezza höhe hoehe", LENGTH_UNITS),
+            spellings(_HEIGHT, _HEIGHT_UNITS),
+            spellings("height hauteur altura altezza höhe hoehe", _HEIGHT_UNITS),
         ],
         ("m",),
         0,
         1000,
     ),
     "tilt_deg": _Quantity(
-        [spellings("tilt downtilt total_tilt antenna_tilt", ANGLE_UNITS)], _DEGREES, -90, 90
+        [spellings("tilt tilts downtilt total_tilt antenna_tilt", ANGLE_UNITS)], _DEGREES, -90, 90
     ),
     "gain_dbi": _Quantity(
         [spellings(_GAIN, {"dbi": "dbi", "db": "dbi", "dbd": "dbd"})], ("dbi", "db"), -30, 60
@@ -85,7 +85,9 @@ _TELLING_WORDS = {
     "tilt_deg": ("tilt",),
     "power_dbm": ("power", "eirp", "puissance", "potencia"),
 }
-KNOWN = set(_POWER).union(*(tier for quantity in _QUANTITIES.values() for tier in quantity.headings))
+KNOWN = set(_POWER).union(
+    *_TILT_PARTS, *(tier for quantity in _QUANTITIES.values() for tier in quantity.headings)
+)
 
 
 def read_antennas(
@@ -101,6 +103,12 @@ def read_antennas(
         parts = [
             found[0] for tier in _TILT_PARTS if (found := sheet.recognise([tier], "set columns.tilt_deg"))
         ]
+        for column in sheet.columns if len(parts) == 1 else ():
+            if "tilt" in key(column.heading) and column is not parts[0] and any(map(split, column.cells)):
+                notes.warn(
+                    f"the column {column.heading!r} was not added to {parts[0].heading!r}; "
+                    "name the column of total tilts with columns.tilt_deg"
+                )
         if parts:
             tilts = np.array([_read(part, "", "tilt_deg", _QUANTITIES["tilt_deg"]) for part in parts])
             values["tilt_deg"] = np.where(np.isnan(tilts).all(axis=0), np.nan, np.nansum(tilts, axis=0))
@@ -129,11 +137,13 @@ def _warn_of_near_misses(sheet: Sheet, columns: SiteColumns, used: dict[str, str
         for column in sheet.columns:
             heading = key(column.heading)
             if (
-                heading not in _POWER
+                heading not in KNOWN
+                and repr(column.heading) not in used.values()
                 and any(word in heading for word in words)
                 and any(map(split, column.cells))
             ):
                 keys = "columns.power_dbm or columns.power_w" if name == "power_dbm" else f"columns.{name}"
+                keys += " if it is the cell's whole power before the antenna" * (name == "power_dbm")
                 notes.warn(
                     f'the column {column.heading!r} was not used; name it with {keys}, or set that to ""'
                 )

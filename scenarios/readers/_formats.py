@@ -9,7 +9,7 @@ import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any
 
 from lp import InputError
@@ -155,6 +155,9 @@ def _under_header(rows: Rows, known: Collection[str], source: Source) -> Sheet:
     if not score and 2 * sum(cell.lower() in MISSING or bool(split(cell)) for cell in header) > len(header):
         return make_sheet(None, body, source)
     body = {number: row for number, row in body.items() if row != header}
+    if footer := _footer(body, len(header)):
+        source.notes.add(f"the text from {source.place} {footer[-1]} on was taken as a footnote")
+        body = {number: row for number, row in body.items() if number < footer[-1]}
     if len(body) > 1 and key(next(filter(None, body[max(body)]))) in _TOTALS:
         source.notes.warn(f"{source.place} {max(body)} was taken as a total, and left out")
         del body[max(body)]
@@ -169,6 +172,14 @@ def _under_header(rows: Rows, known: Collection[str], source: Source) -> Sheet:
                 f"{len(header)}; put quotes around a value that holds {source.separator!r}"
             )
     return make_sheet(header, body, source)
+
+
+def _footer(body: Rows, width: int) -> list[int]:
+    """The last rows, from the end, if they are short, hold no number, and follow an empty row."""
+    last = list(takewhile(lambda n: len(body[n]) < width and not any(map(split, body[n])), reversed(body)))
+    while last and last[-1] - 1 in body:
+        last.pop()
+    return last if len(last) < len(body) else []
 
 
 def _is_comment(row: list[str], width: int) -> bool:

@@ -18,6 +18,7 @@ _ANGLE = re.compile(
     rf"([nsew+-]?) ?{_PART}(?:[°od: ]+{_PART}(?:['\u2019\u2032: ]+{_PART})?)?"
     r"[°'\"\u2019\u201d\u2032 ]*([nsew]?)"
 )
+_PACKED_ANGLE = re.compile(r"(\d{1,3})([nsew])(\d\d)(\d\d)(\d*)")  # 21S151580 is 21°15'15.80"S
 
 
 class Stored(str):
@@ -61,7 +62,10 @@ def to_float(digits: str, mark: str) -> float | None:
 
 def to_degrees(cell: str, hemispheres: str) -> float | None:
     """The angle in "48°10'57"N" or "1.64 W"; `hemispheres` is "ns" or "ew"."""
-    match = _ANGLE.fullmatch(_plain(cell)) if len(cell) < 100 else None
+    text = _plain(cell[:100])
+    if packed := _PACKED_ANGLE.fullmatch(text):
+        text = packed.expand(r"\1 \3 \4.\g<5>0 \2")
+    match = _ANGLE.fullmatch(text) if len(cell) < 100 else None
     if not match or (match[1] and match[5]):
         return None
     side = match[1] or match[5] or "+"

@@ -21,23 +21,29 @@ ANGLE_UNITS = {"deg": "deg", "degree": "deg", "degrees": "deg", "degres": "deg",
 LENGTH_UNITS = {"m": "m", "metres": "m", "meters": "m", "km": "km", "ft": "ft", "feet": "ft"}
 METRES = {"": 1.0, "m": 1.0, "km": 1000.0, "ft": 0.3048}
 
-_DEGREE_ENDINGS = {**ANGLE_UNITS, **dict.fromkeys(["dd", "dec", "decimal", "wgs84"], "deg")}
+_DEGREE_ENDINGS = ANGLE_UNITS | dict.fromkeys(["dd", "dec", "decimal", "decimaldegrees", "wgs84"], "deg")
+_NORTH_SOUTH = _DEGREE_ENDINGS | dict.fromkeys(["n", "s", "north", "south"], "deg")
+_EAST_WEST = _DEGREE_ENDINGS | dict.fromkeys(["e", "w", "east", "west"], "deg")
 HEADINGS = {
     "latitude": [
-        spellings("latitude lat latitud latitudine breite breitengrad широта 纬度", _DEGREE_ENDINGS),
-        spellings("site_latitude site_lat cell_latitude cell_lat gps_lat latitude_dms lat_dms"),
+        spellings("latitude lat latitud latitudine breite breitengrad широта 纬度", _NORTH_SOUTH),
+        spellings("site_latitude site_lat cell_latitude cell_lat gps_lat y_wgs84 latitude_dms lat_dms"),
     ],
     "longitude": [
+        spellings("longitude lon long lng longitud longitudine länge längengrad долгота 经度", _EAST_WEST),
         spellings(
-            "longitude lon long lng longitud longitudine länge längengrad долгота 经度", _DEGREE_ENDINGS
+            "site_longitude site_lon site_long cell_longitude cell_lon gps_lon x_wgs84 longitude_dms lon_dms"
         ),
-        spellings("site_longitude site_lon site_long cell_longitude cell_lon gps_lon longitude_dms lon_dms"),
     ],
-    "x_m": [spellings("x easting east x_coord coord_x pos_x x_pos utm_x rechtswert", LENGTH_UNITS)],
-    "y_m": [spellings("y northing north y_coord coord_y pos_y y_pos utm_y hochwert", LENGTH_UNITS)],
+    "x_m": [
+        spellings("x easting east x_coord coord_x pos_x x_pos utm_x utm_easting rechtswert", LENGTH_UNITS)
+    ],
+    "y_m": [
+        spellings("y northing north y_coord coord_y pos_y y_pos utm_y utm_northing hochwert", LENGTH_UNITS)
+    ],
     "point": [
         spellings("geometry geo_shape geom the_geom wkt"),
-        spellings("geo_point_2d geo_point lat_lon lat_long lat_lng latitude_longitude"),
+        spellings("geo_point_2d geo_point lat_lon lat_long lat_lng latitude_longitude gps"),
     ],
 }
 _WKT = re.compile(r"point ?z? ?\( ?(\S+) (\S+?)(?: \S+)? ?\)", re.IGNORECASE)
@@ -129,7 +135,14 @@ def _angles(column: Column, hemispheres: str) -> Floats:
             if degrees is None:
                 raise column.error(index, f"is no {'latitude' if hemispheres == 'ns' else 'longitude'}")
             cells[index] = Stored(degrees)
-    return dataclasses.replace(column, cells=cells).numbers(("°", "deg"), small=True)
+    angles = dataclasses.replace(column, cells=cells).numbers(("°", "deg"), small=True)
+    side = "s|south" if hemispheres == "ns" else "w|west"
+    if re.search(rf"[\s_(\[°]({side})[)\]]?$", column.heading.lower()) and "/" not in column.heading:
+        plain = np.array([not re.search("[nsew]", cell.lower().removesuffix("deg")) for cell in column.cells])
+        if not (angles[plain] < 0).any():  # as under "Longitude (W)", unless the signs are written anyway
+            angles[plain] *= -1
+            column.source.notes.add(f"{column.heading!r} was read as degrees {side[2:]}")
+    return angles
 
 
 def _read_metres(found: list[tuple[Column, str]], declared: bool) -> Floats:

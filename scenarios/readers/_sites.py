@@ -12,24 +12,27 @@ from scenarios._schema import NonNegative
 from scenarios.readers._antennas import KNOWN, SiteColumns, read_antennas
 from scenarios.readers._files import Notes, TableFile, counted
 from scenarios.readers._formats import read_sheet
+from scenarios.readers._layouts import fill_down, one_row_a_sector
 from scenarios.readers._merge import find_cells, find_masts, merge_values, name_cells
 from scenarios.readers._positions import Positions, read_positions
 from scenarios.readers._projection import DEGREES, Projection, is_true_to_scale, transform
 from scenarios.readers._select import Condition, Join, Values, distinct, filter_rows, join_rows, values_of
-from scenarios.readers._table import Sheet, spellings
+from scenarios.readers._table import Column, Sheet, spellings
 from scenarios.readers._text import key
 
 MAX_KEPT_ROWS = 50_000
 MAX_RADIUS_M = 500_000.0
+_STRAY_M = 50_000.0
 
 _NAMES = {
     "site": spellings(
-        "site site_name site_id site_code code_site nom_site station station_name station_id num_estacao "
-        "numero_du_support numero_de_support standort enodeb enodeb_name enodeb_id enb_id gnb_id "
-        "bts mast tower"
+        "site site_name site_id site_code site_no site_number code_site nom_site station station_name "
+        "station_id num_estacao numero_du_support numero_de_support standort enodeb enodeb_name enodeb_id "
+        "enb_id gnb_id bts mast tower"
     ),
     "name": spellings(
-        "name cell_name sector_name cell cell_id sector sector_id secteur nom nombre nome label id"
+        "name cell_name sector_name transmitter cell cell_id sector sector_id secteur nom nombre nome "
+        "label id"
     ),
 }
 _MIXTURES = {
@@ -93,15 +96,10 @@ class SiteFile(TableFile):
             sheet = found.sheet
             values, used = read_antennas(sheet, self.columns, notes)
             labels = {}
-            for name, usual in _NAMES.items():
-                heading = getattr(self.columns, name)
-                named = (
-                    (sheet.column(heading), "")
-                    if heading
-                    else heading is None and sheet.recognise([usual], None)
-                )
-                labels[name] = named[0].cells if named else [""] * len(sheet)
-                used |= {name: repr(named[0].heading)} if named else {}
+            for name in _NAMES:
+                column = self._labels(sheet, name)
+                labels[name] = column.cells if column else [""] * len(sheet)
+                used |= {name: repr(column.heading)} if column else {}
             sources = "".join(f", {name} from {heading}" for name, heading in used.items())
             notes.add(f"read positions from {found.described}{sources}")
             points, projection = self._project(found, notes)
@@ -133,6 +131,12 @@ class SiteFile(TableFile):
                 notes=tuple(notes.facts),
             )
 
+    def _labels(self, sheet: Sheet, name: str) -> Column | None:
+        if (heading := getattr(self.columns, name)) is not None:
+            return sheet.column(heading) if heading else None
+        found = sheet.recognise([_NAMES[name]], None)
+        return found[0] if found else None
+
     def _rows(self, notes: Notes) -> Sheet:
         known = self.columns._known() | KNOWN | {*_NAMES["site"], *_NAMES["name"], *map(key, self.filter)}
         sheet = read_sheet(self, known, notes)
@@ -142,12 +146,15 @@ class SiteFile(TableFile):
             notes.facts += other_notes.facts
             other_notes.facts, other_notes.doubts = notes.facts, notes.doubts
             sheet = join_rows(sheet, other, self.join, _NAMES["site"], notes)
+        else:
+            sites = self._labels(sheet, "site") or self._labels(sheet, "name")
+            sheet = fill_down(sheet, self.columns, sites, notes)
         sheet = filter_rows(sheet, self.filter, notes)
         if len(sheet) > MAX_KEPT_ROWS:
             raise InputError(
                 f"{len(sheet):,} rows are too many; keep at most {MAX_KEPT_ROWS:,} with `filter`"
             )
-        return sheet
+        return one_row_a_sector(sheet, self.columns, notes)
 
     def _project(self, found: Positions, notes: Notes) -> tuple[Floats, Projection | None]:
         points, projection = found.points, None
@@ -169,6 +176,11 @@ class SiteFile(TableFile):
                 f"sites must lie within {MAX_RADIUS_M / 1000:.0f} km of their middle, but one is "
                 f"{distances.max() / 1000:,.0f} km away ({found.sheet.places(farthest)}); "
                 "mend its position, or keep one region with `filter`"
+            )
+        if (stray := distances > max(_STRAY_M, 20 * np.median(distances))).any():
+            notes.warn(
+                f"some sites lie up to {distances.max() / 1000:.0f} km from the middle, far from the others "
+                f"({found.sheet.places(stray)}); check their positions"
             )
         return points, projection
 

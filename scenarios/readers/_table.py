@@ -152,7 +152,7 @@ class Sheet:
     def places(self, chosen: np.ndarray) -> str:
         """Where the rows of a mask are in the file, as in "lines 4, 9"."""
         first = self.columns[0]
-        rows = [first.rows[index] for index in np.flatnonzero(chosen).tolist()]
+        rows = list({first.rows[index]: None for index in np.flatnonzero(chosen).tolist()})
         file = f" of {first.source.notes.name}" if self.columns[-1].source.joined else ""
         return f"{first.source.place}{'s' * (len(rows) > 1)} {listed(rows)}{file}"
 

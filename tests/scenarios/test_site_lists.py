@@ -68,6 +68,15 @@ FORMS = {
     "hemispheres": CLEAN.replace("48.1825", "48°10'57\"N").replace("-1.6586", "1.6586 W"),
     "quoted decimal commas": CLEAN.replace("22.5", '"22,5"').replace("-1.6439", '"\u22121,6439"'),
     "reversed columns": "".join(",".join(line.split(",")[::-1]) + "\n" for line in CLEAN.splitlines()),
+    "footnote": CLEAN + "\nSource: the register, as exported\nNot for planning\n",
+    "degrees west": CLEAN.replace("longitude", "Longitude (°W)").replace("-1.", "1."),
+    "packed angle": CLEAN.replace("48.1825", "48N105700"),
+    "merged cells as CSV": CLEAN.replace("Église,48.1825,-1.6439,195,22.5", ",,,195,"),
+    "position given once": CLEAN.replace("48.1825,-1.6439,195", ",,195"),
+    "listed azimuths": "site,lat,lon,Azimuths,Height (m AGL),power_dbm\n"
+    "Église,48.1825,-1.6439,15/195,22.5,46 / 43.5\nTower,48.185,-1.6586,90,31,46\n",
+    "numbered azimuths": "site,lat,lon,Azimuth 1,Azimuth 2,height,S1 power (dBm),S2 power (dBm)\n"
+    "Église,48.1825,-1.6439,15,195,22.5,46,43.5\nTower,48.185,-1.6586,,90,31,,46\n",
     "one column of points": CLEAN.replace(",", ";").replace("e;lo", "e/lo").replace(";-", ", -"),
 }
 
@@ -139,6 +148,24 @@ def test_named_columns_and_units(read):
     assert np.isnan(read(CLEAN, columns={"height_m": ""}).height_m).all()
 
 
+@pytest.mark.parametrize(
+    ("cell", "height", "azimuths"),
+    [
+        ("0,120,240", "22,5", [0, 120, 240]),
+        ("60-180-300", "22.5", [60, 180, 300]),
+        ("30, 150", "22,5", [30, 150]),
+        ("30,150", "22.5", [30, 150]),
+        ("30,150", "22,5", [30.15]),
+        ("30,5", "22.5", [30.5]),
+        ("-30 deg", "22.5", [330]),
+    ],
+)
+def test_a_list_of_azimuths_is_told_from_one_number(read, cell, height, azimuths):
+    sites = read(f"x_m;y_m;azimuth;height\n0;0;{cell};{height}\n")
+    assert sites.azimuth_deg.tolist() == azimuths
+    assert set(sites.height_m) == {22.5}
+
+
 def test_repeated_antennas_are_merged_and_reported(read):
     rows = ["0,0,0,20", "0.5,0,360,30", "0,0,359.8,25", "0,0,120,25", "900,0,0,25"]
     for order in (rows, rows[::-1]):
@@ -190,6 +217,9 @@ def test_join_either_way(tmp_path):
         (CLEAN + "Planned,,,,,\nUnknown,0,0,,,\n", r"2 rows with no position \(lines 5, 6\)"),
         (CLEAN + "Total,144.55,-4.9,300,76,135.5\n", "line 5 was taken as a total"),
         (CLEAN.encode() + "Été,48.2,-1.6\n".encode() + b"\xe9,48.3,-1.6\n", "not valid UTF-8"),
+        ("x,y,azimuth,M-Tilt,RET tilt\n0,0,0,2,4\n", "'RET tilt' was not added to 'M-Tilt'"),
+        (CLEAN.replace("-1.6586", "1.6586"), r"far from the others \(line 4\)"),
+        (CLEAN + "Planned,,,40,,\n", r"1 row with no position \(line 5\)"),
         ("x,y,operator\n0,0,One\n500,0,Two\n", "several operators"),
     ],
 )
