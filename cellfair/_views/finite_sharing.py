@@ -25,11 +25,11 @@ def answers(dataset: xr.Dataset) -> list[str]:
     """The capacity, and for each case its largest difference from balanced fairness."""
     said = []
     if "profile" not in dataset.dims:
-        said.append(f"The capacity is {float(dataset.capacity):.6g} in total, under every rule.")
+        said.append(f"The capacity is {float(dataset.capacity):.6g} in total.")
     for name, case in cases(dataset):
         if "allocation" not in dataset.dims:
             name = ", ".join(filter(None, [dataset.attrs["allocation"], name]))
-        said.append(f"{name[:1].upper()}{name[1:]}: {' '.join(_verdict(case))}")
+        said.append(f"{name}: {' '.join(_verdict(case))}")
     return said
 
 
@@ -98,7 +98,7 @@ def _verdict(case: xr.Dataset) -> list[str]:
         gap, within = _percent(shares[worst], errors[worst]), np.all(np.abs(shares[known]) <= errors[known])
         if within and case.exact.all():
             said.append("the throughput is that of balanced fairness.")
-        elif within:
+        elif within and np.isfinite(errors[known]).all():
             said.append(f"the throughput is within its error of balanced fairness; the widest gap is {gap}.")
         else:
             said.append(f"the throughput differs from that of balanced fairness by up to {gap} ({place}).")

@@ -99,7 +99,7 @@ def _variants(dataset: xr.Dataset) -> Iterator[Plate]:
             )
         axes.set_yticks(range(len(names)), names)
         axes.set_ylim(len(names) - 0.5, -0.5)
-        axes.locator_params(axis="x", nbins=4)
+        axes.locator_params(axis="x", nbins=5)
     _legend(figure, axes)
     caption = f"Flow throughput at load {float(heavy['load']):.4g} for each kind of flows, with 95 % errors."
     yield Plate("variants", caption, figure)

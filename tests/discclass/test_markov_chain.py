@@ -73,6 +73,20 @@ def test_the_error_covers_the_truth_on_random_queues():
             assert np.all(found.throughput_error <= tolerance * found.throughput)
 
 
+def test_the_error_covers_a_much_tighter_solve_on_random_networks():
+    random = np.random.default_rng(5)
+    for trial, rule in enumerate(["max-min", "pf", AlphaFair(0.3), "modified-pf"] * 2):
+        count = 2 + trial // 4
+        usage = random.uniform(0.2, 2, (count, 3)) * (random.random((count, 3)) < 0.7) + np.eye(count, 3)
+        profile, sizes = 10 ** random.uniform(-0.5, 0.5, (2, count))
+        model, options = lp.Polytope(usage, [1, 1, 1]), {"allocation": rule, "mean_size": sizes}
+        tight, *loose = (
+            throughput(model, profile, [1.4 - 0.3 * count], tolerance=tolerance, method="chain", **options)
+            for tolerance in (1e-9, 1e-2, 1e-5)
+        )
+        assert all(np.all(abs(one.throughput - tight.throughput) <= one.throughput_error) for one in loose)
+
+
 def test_sizes_that_differ_ten_thousandfold():
     link = discclass.from_routes([1], [[0]] * 3)
     options = {"allocation": Discriminatory([1, 2, 1]), "mean_size": [100, 0.01, 1]}
