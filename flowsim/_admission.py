@@ -16,14 +16,15 @@ class Gate:
 
     def __init__(self, network: Network, class_rates: Callable[[Ints], Floats], active: np.ndarray) -> None:
         self._network, self._class_rates = network, class_rates
-        self._most = np.where(active, network.most_flows, 0)
+        self._most = np.where(active, network.most_flows, 1)  # a class without traffic has one tagged flow
         self._keeps_minimum: dict[tuple[int, ...], bool] = {}
+        self._guarantees = bool(network.min_rates.any())
 
     def __call__(self, states: Ints) -> Floats:
         inside = (states <= self._most).all(axis=1) & (
             states.sum(axis=1) <= (self._network.max_flows or np.inf)
         )
-        if self._network.min_rates.any():
+        if self._guarantees:
             inside[inside] = self._guaranteed(list(map(tuple, states[inside].tolist())))
         rates = np.full(states.shape, -1.0)
         if inside.any():
@@ -40,7 +41,7 @@ class Gate:
                 pending += [below for below in found[state] if below not in known]
         if order := sorted(found, key=sum):
             flows = np.array(order)
-            enough = (self._class_rates(flows) >= flows * self._network.min_rates * (1 - 1e-9)).all(axis=1)
-            for state, here in zip(order, enough, strict=True):
-                known[state] = bool(here) and all(known[below] for below in found[state])
+            enough = self._class_rates(flows) >= flows * self._network.min_rates * (1 - 1e-9)
+            for state, here in zip(order, enough.tolist(), strict=True):
+                known[state] = all(here) and all(known[below] for below in found[state])
         return [known[state] for state in states]

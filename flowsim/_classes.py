@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from discclass import Network, allocations
 from discclass._network import as_network
 from flowsim._admission import Gate
-from flowsim._class_events import PER_BLOCK, System, replicate
+from flowsim._class_runs import COSTLY, MAX_POPULATION, System, replicate
 from flowsim._estimates import (
     AREA,
     ARRIVED,
@@ -32,8 +32,9 @@ from flowsim._estimates import (
 from flowsim._rounds import Pool, Rounds, Seed
 from flowsim._sizes import warn_of_heavy_tails
 from flowsim._traffic import Traffic
-from lp import AccuracyWarning, CapacitySet, InputError, Polytope
+from lp import AccuracyWarning, CapacitySet, InputError, Polytope, SmoothSet
 from lp._checks import Floats, Ints
+from lp._facets import as_polytope
 
 _BUDGET = 5e8
 _BLOCKS = 8
@@ -57,48 +58,48 @@ def simulate(
     """Simulate elastic flows that share a capacity set under any allocation.
 
     Flows are fluid: rates change at once when one arrives or leaves. A `discclass.Network` adds rate limits,
-    finite sources and admission control. Replications run on `jobs` threads, or on `pool`, until every class's
-    throughput is within `tolerance` or the work would pass that of `budget` flows (5e8 by default).
+    finite sources and admission control. Replications run on `jobs` threads, or on `pool`, until each class's
+    throughput is within `tolerance`, or the work would pass that of `budget` flows in a single queue (5e8 by
+    default, about a minute of one core).
 
     Returns `throughput` (mean size over mean duration), `mean_flows`, `carried` and `blocking` by class;
     `mean_throughput`; and `flow_throughput`, the `percentiles` of a flow's size over its duration. Each has a
-    95 % half-width in `<name>_error`. An overloaded system has `stable` false and throughput 0.
+    95 % half-width in `<name>_error`. An overloaded system has `stable` false and throughput 0. A class
+    without demand gets the throughput that a single flow of it would have.
     """
     rounds = Rounds(tolerance, seed, _BUDGET if budget is None else budget, jobs, pool)
     network, levels = as_network(model), as_percentiles(percentiles)
     count, top, rule = network.n_classes, network.rates_alone, allocations.as_allocation(allocation)
     _check(traffic, count)
-    system = System(traffic, network.sources, top, np.zeros((count, 0)), np.zeros(0))
+    warn_of_heavy_tails((*traffic.sizes, traffic.think_times))
+    system = System(traffic, network.sources, top, np.zeros((count + 1, 0)), _state_cost(network))
     alone = rule.rates(network, np.eye(count, dtype=np.int64)).diagonal()
-    unbounded, active = np.isinf(network.most_flows), traffic.demand > 0
+    unbounded = np.isinf(network.most_flows)
     load = network.capacity_set.gauge(traffic.demand * unbounded)
     if load >= 1 - 1e-12:
-        return _dataset(_overloaded(count, levels), levels, rounds.verdict(0, False), rule.name)
+        return _dataset(_overloaded(network, levels), levels, rounds.verdict(0, False), rule.name)
     if not traffic.demand.any():
         return _dataset(_empty(alone, levels), levels, rounds.verdict(0, True), rule.name)
 
-    _plan(rounds, system, load / (1 - load) ** 2, np.where(alone > 0, alone, top), network.most_flows)
+    crowd = _plan(rounds, system, load, np.where(alone > 0, alone, top), network.most_flows)
     worst = bias = np.inf
     while rounds.go_on(worst):
         records = rounds.run(_share, (system, network, rule), lengthen=bias > 1e-3)
-        sums = records["sums"]
-        if _runs_away(sums[-_BLOCKS * PER_BLOCK :, :-1][:, unbounded]):
+        sums, flows = records["sums"], records["sums"][:, :-1] + records["tagged"]
+        if _runs_away(sums[-_BLOCKS * system.runs_per_block :, :-1][:, unbounded], crowd):
             message = f"flows pile up without end under the allocation {rule.name!r}, at load {load:.3g}"
             warnings.warn(message, AccuracyWarning, stacklevel=2)
-            return _dataset(_overloaded(count, levels), levels, rounds.verdict(0, False), rule.name)
+            return _dataset(_overloaded(network, levels), levels, rounds.verdict(0, False), rule.name)
         bias = _bias(sums, traffic)
-        throughput = ratio(sums[..., SERVED], sums[..., AREA], bias)
-        worst = throughput[:-1][active].worst
-    for k in np.flatnonzero(~(sums[:, :-1, AREA].any(axis=0))):
-        message = f"no flow of class {k} was simulated, so its throughput is not a number"
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
-    counts = records["histogram"]
+        throughput = ratio(flows[..., SERVED], flows[..., AREA], bias)
+        worst = throughput.worst
+    counts, absent = records["histogram"], traffic.demand == 0
     estimates = {
-        "throughput": throughput[:-1],
-        "mean_throughput": throughput[-1],
-        "mean_flows": ratio(sums[:, :-1, AREA], sums[:, :-1, TIME], bias),
-        "carried": ratio(sums[:, :-1, SERVED], sums[:, :-1, TIME], bias),
-        "blocking": _blocking(sums, bias).replaced(not network.blocks, 0),
+        "throughput": throughput,
+        "mean_throughput": ratio(sums[:, -1, SERVED], sums[:, -1, AREA], bias),
+        "mean_flows": ratio(sums[:, :-1, AREA], sums[:, :-1, TIME], bias).replaced(absent, 0),
+        "carried": ratio(sums[:, :-1, SERVED], sums[:, :-1, TIME], bias).replaced(absent, 0),
+        "blocking": _blocking(flows, bias).replaced(not network.blocks, 0),
         "flow_throughput": stacked(
             [flow_percentiles(counts[:, k], top[k], levels, bias) for k in range(count)]
         ),
@@ -127,26 +128,27 @@ def simulate_calls(
     rounds = Rounds(tolerance, seed, _BUDGET if budget is None else budget, jobs, pool)
     network = Polytope(usage, capacities)
     _check(traffic, network.n_classes)
-    for k in np.flatnonzero(traffic.demand == 0):
-        raise InputError(f"class {k} offers no calls, so its blocking cannot be simulated")
-    system = System(
-        traffic,
+    warn_of_heavy_tails((*traffic.sizes, traffic.think_times))
+    callers, circuits = (
         Network(network, sources=sources).sources,
-        np.ones(network.n_classes),
-        network.usage,
-        network.capacities,
+        np.vstack([network.usage, network.capacities]),
     )
-    most = np.where(network.usage > 0, system.sources[:, None], 0) * network.usage
+    system, absent = System(traffic, callers, np.ones(network.n_classes), circuits), traffic.demand == 0
+    if absent.all():
+        too_wide = (network.usage > network.capacities).any(axis=1)
+        idle = {"blocking": Estimate.exact(too_wide), "mean_flows": Estimate.exact(traffic.demand)}
+        return _dataset(idle, None, rounds.verdict(0, True), "calls")
+    most = np.where(network.usage > 0, np.where(absent, 1, callers)[:, None], 0) * network.usage
     never = ~network.usage[:, most.sum(axis=0) > network.capacities].any(axis=1)
     _plan(rounds, system, 0, system.top_rates, network.rates_alone)
     worst = bias = np.inf
     while rounds.go_on(worst):
-        sums = rounds.run(_connect, system, lengthen=bias > 1e-3)["sums"]
-        bias = _bias(sums, traffic)
-        blocking = _blocking(sums, bias).replaced(never, 0)
-        worst = blocking.worst
-    estimates = {"blocking": blocking, "mean_flows": ratio(sums[:, :-1, AREA], sums[:, :-1, TIME], bias)}
-    return _dataset(estimates, None, rounds.verdict(worst, True), "calls")
+        records = rounds.run(_connect, system, lengthen=bias > 1e-3)
+        sums, bias = records["sums"], _bias(records["sums"], traffic)
+        blocking = _blocking(sums[:, :-1] + records["tagged"], bias).replaced(never, 0)
+        calls = ratio(sums[:, :-1, AREA], sums[:, :-1, TIME], bias).replaced(absent, 0)
+        worst = max(blocking.worst, calls[never].worst)
+    return _dataset({"blocking": blocking, "mean_flows": calls}, None, rounds.verdict(worst, True), "calls")
 
 
 def _share(model: tuple[System, Network, allocations.Allocation], flows: int, seed: Seed) -> np.ndarray:
@@ -163,18 +165,29 @@ def _check(traffic: Traffic, count: int) -> None:
         raise InputError(f"traffic must be a flowsim.Traffic, not a {type(traffic).__name__}")
     if len(traffic.demand) != count:
         raise InputError(f"demand has {len(traffic.demand)} entries for {count} classes")
-    warn_of_heavy_tails(traffic.sizes)
 
 
-def _plan(rounds: Rounds, system: System, queueing: float, rates: Floats, ceilings: Floats) -> None:
-    """Make the first runs several times as long as the system is expected to remember, in arrivals."""
-    traffic = system.traffic
-    in_progress = traffic.demand / (rates + traffic.demand / system.sources)
-    memory = queueing + np.minimum(in_progress, ceilings).sum() + traffic._thinking.sum()
-    longest = _LONGEST / (1 + len(rates) / 10)
-    rounds.plan(
-        min(max(10 * memory, 1000), longest), longest, _BLOCKS, _BLOCKS * PER_BLOCK * _LONGEST / longest
-    )
+def _state_cost(network: Network) -> float:
+    """What a state that is new to a block costs, in flows. Most are in the cache from earlier blocks."""
+    if as_polytope(network.capacity_set) is not None:
+        return 5.0 * network.n_classes
+    return 50.0 * network.n_classes if isinstance(network.capacity_set, SmoothSet) else 5.0 * COSTLY
+
+
+def _plan(rounds: Rounds, system: System, load: float, rates: Floats, ceilings: Floats) -> float:
+    """Make the first runs several times as long as the system is expected to remember, in arrivals.
+
+    Returns the number of flows that there would be if they did not slow each other.
+    """
+    traffic, runs = system.traffic, system.runs_per_block
+    crowd = float(np.minimum(traffic.demand / (rates + traffic.demand / system.sources), ceilings).sum())
+    if crowd > MAX_POPULATION:
+        raise InputError(f"about {crowd:.3g} flows would be in progress, but the limit is {MAX_POPULATION:,}")
+    memory = load / (1 - load) ** 2 + crowd + traffic._thinking.sum()
+    cost = system.flow_cost + system.state_cost * (len(rates) > 6) + 10 * np.sum(traffic.demand == 0)
+    longest = 4 * _LONGEST / runs / system.flow_cost
+    rounds.plan(min(max(10 * memory, 4000 / runs), longest), longest, _BLOCKS, _BLOCKS * runs * cost)
+    return crowd
 
 
 def _bias(sums: Floats, traffic: Traffic) -> float:
@@ -187,29 +200,29 @@ def _bias(sums: Floats, traffic: Traffic) -> float:
 
 def _blocking(sums: Floats, bias: float) -> Estimate:
     """The lost share of attempts. The rule of three keeps the interval open when few were lost."""
-    found = ratio(sums[:, :-1, BLOCKED], sums[:, :-1, ARRIVED], bias)
-    floor = 3 / np.maximum(sums[:, :-1, ARRIVED].sum(axis=0), 1)
+    found = ratio(sums[..., BLOCKED], sums[..., ARRIVED], bias)
+    floor = 3 / np.maximum(sums[..., ARRIVED].sum(axis=0), 1)
     return Estimate(found.value, found.sampling + floor, found.bias)
 
 
-def _runs_away(sums: Floats) -> bool:
+def _runs_away(sums: Floats, crowd: float) -> bool:
     """Whether some class grows in proportion to time in most runs, and by far more than chance allows.
 
     Linear growth gains 80 % of the final number after the warm-up, a critical random walk 55 %.
     """
     gained = sums[..., LAST] - sums[..., FIRST]
     growing = (gained > 0.7 * sums[..., LAST]) & (gained > 4 * np.sqrt(sums[..., ARRIVED]))
-    return bool(((growing & (sums[..., LAST] > _RUNAWAY)).mean(axis=0) >= 0.75).any())
+    return bool(((growing & (sums[..., LAST] > _RUNAWAY + 4 * crowd)).mean(axis=0) >= 0.75).any())
 
 
-def _overloaded(count: int, levels: Floats) -> dict[str, Estimate]:
-    unknown = Estimate(np.zeros(count), np.zeros(count), np.full(count, np.inf))
-    overloaded = {
-        "mean_flows": Estimate.exact(np.full(count, np.inf)),
+def _overloaded(network: Network, levels: Floats) -> dict[str, Estimate]:
+    zeros = np.zeros(network.n_classes)
+    unknown = Estimate(zeros, zeros, zeros + np.inf)
+    return _empty(zeros, levels) | {
+        "mean_flows": Estimate.exact(zeros + np.inf),
         "carried": unknown,
-        "blocking": unknown,
+        "blocking": unknown.replaced(not network.blocks, 0),
     }
-    return _empty(np.zeros(count), levels) | overloaded
 
 
 def _empty(rates: Floats, levels: Floats) -> dict[str, Estimate]:
@@ -240,7 +253,8 @@ def _dataset(
 ) -> xr.Dataset:
     variables: dict[str, Any] = {}
     for name, estimate in estimates.items():
-        variables |= estimate.variables(name, *_DESCRIPTIONS[name])
+        comment = "NaN where the runs saw no flow of the class" * bool(np.isnan(estimate.value).any())
+        variables |= estimate.variables(name, *_DESCRIPTIONS[name], comment)
     coordinates = {"flow_class": variable(_CLASS, np.arange(len(estimates["blocking"].value)), "1", "class")}
     if levels is not None:
         coordinates["percentile"] = variable(("percentile",), levels, "%", "percentile")

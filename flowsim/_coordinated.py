@@ -24,8 +24,8 @@ from flowsim._estimates import (
 from flowsim._fair_cells import pair_keys
 from flowsim._rounds import Pool, Rounds
 from flowsim._sizes import Law, as_law, warn_of_heavy_tails
-from lp import OnOffCells
-from lp._checks import Floats, Ints, as_number
+from lp import InputError, OnOffCells
+from lp._checks import Floats, Ints, as_array, as_counts, as_number
 
 _BUDGET = 3e8
 _REPLICATIONS = 32
@@ -57,9 +57,9 @@ def simulate_coordinated(
 ) -> xr.Dataset:
     """Simulate coordinated cells whose scheduler is proportionally fair among the flows in progress.
 
-    Poisson flows, `demand` in all, arrive at `points` drawn by their `weights`. At every event the cells share
-    time among the modes of `model.mode_rates` so as to maximise the sum of the logarithms of the flows' rates.
-    Giving the `capacity` of this traffic, if known, saves a linear programme over all points.
+    Poisson flows, `demand` in all, arrive at `points` drawn by their `weights`. At every event the cells
+    share time among the modes of `model.mode_rates` so as to maximise the sum of the logarithms of the flows'
+    rates. Giving the `capacity` of this traffic, if known, saves a linear programme over all points.
 
     Returns `throughput` at the `positions`, measured on tagged flows in copies of the run; `mean_throughput`;
     `mean_flows`; and `flow_throughput` at the `percentiles`. Their errors leave out that of taking points for
@@ -67,20 +67,25 @@ def simulate_coordinated(
     """
     rounds = Rounds(tolerance, seed, _BUDGET if budget is None else budget, jobs, pool)
     total, levels = as_number("demand", demand, "non-negative"), as_percentiles(percentiles)
-    law, (cells, rates) = as_law("sizes", sizes), model.mode_rates(points)
+    law, (cells, rates) = as_law("sizes", sizes), _mode_rates(model, "points", points)
     warn_of_heavy_tails((law,))
     shares = as_weights(weights, len(cells), "points")
+    for i in np.flatnonzero((shares > 0) & ~rates.any(axis=1)):
+        raise InputError(f"points[{i}] has traffic, but no rate in any mode; give it weight 0")
     cells, rates, shares = cells[shares > 0], rates[shares > 0], shares[shares > 0]
     count = len(shares)
     if positions is not None and np.size(positions):
-        cells, rates = map(np.concatenate, zip((cells, rates), model.mode_rates(positions), strict=True))
+        more_cells, more_rates = _mode_rates(model, "positions", positions)
+        for i in np.flatnonzero(~more_rates.any(axis=1)):
+            raise InputError(f"positions[{i}] has no rate in any mode")
+        cells, rates = np.concatenate([cells, more_cells]), np.concatenate([rates, more_rates])
     flows = OnOffCells(np.unique(cells, return_inverse=True)[1], rates)
     keys, alone = pair_keys(flows.cells, flows.rates), flows.rates_alone
     load = total * (_gauge(flows, keys, shares) if capacity is None else 1 / as_number("capacity", capacity))
     stable, worst = load < 1 - 1e-9, 0.0
     if stable and total:
-        # The copies together get up to four times the work of the run.
-        spacing = max(round(1 / (1 - load) / np.clip(len(alone) - count, 1, 4)), 1)
+        # As the load grows, copies last longer and the run's own noise matters more than theirs.
+        spacing = max(round(2 * load / (1 - load) ** 1.5 / np.sqrt(max(len(alone) - count, 1))), 1)
         system = Cells(flows.cells, flows.rates, keys, total * shares, law, spacing)
         estimates, worst = _run(rounds, system, load, levels)
     else:
@@ -98,7 +103,23 @@ def simulate_coordinated(
         | rounds.verdict(worst, stable)
     )
     coordinates = {"percentile": variable(("percentile",), levels, "%", "percentile")}
+    if positions is not None and np.ndim(positions) == 1:
+        coordinates["position"] = variable(("position",), np.array(positions), "1", "position")
     return xr.Dataset(variables, coordinates, {"method": "simulation (proportional-fair)"})
+
+
+def _mode_rates(model: RadioModel, name: str, places: ArrayLike) -> tuple[Ints, Floats]:
+    if not hasattr(model, "mode_rates"):
+        raise InputError("a model of coordinated cells needs a method mode_rates(positions)")
+    if not (count := len(np.atleast_1d(as_array(name, places, sign="any")))):
+        raise InputError(f"{name} is empty")
+    given = model.mode_rates(np.atleast_1d(places))
+    cells, rates = as_counts("the model's cells", given[0]), as_array("the model's rates", given[1], 2)
+    if not len(cells) == len(rates) == count:
+        raise InputError(
+            f"for {count} {name}, mode_rates gave {len(cells)} cells and rates of shape {rates.shape}"
+        )
+    return cells, rates
 
 
 def _run(rounds: Rounds, system: Cells, load: float, levels: Floats) -> tuple[list[Estimate], float]:
@@ -106,7 +127,7 @@ def _run(rounds: Rounds, system: Cells, load: float, levels: Floats) -> tuple[li
     cost = (
         1 + flows / 8 if system.keys is not None else 10 + flows**3 / 5 + flows * system.rates.shape[1] / 10
     )
-    cost *= 1 + min(len(system.cells) - len(system.arrival_rates), 4)
+    cost *= 1 + (len(system.cells) > len(system.arrival_rates)) * flows / system.spacing
     longest = _BLOCK_WORK / cost
     rounds.plan(min(max(10 / (1 - load) ** 2, 500), longest), longest, _REPLICATIONS, _REPLICATIONS * cost)
     worst = bias = np.inf

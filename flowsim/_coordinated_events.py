@@ -12,17 +12,19 @@ from flowsim._estimates import (
     SQUARE,
     TIME,
     WARM_UP,
-    histogram_bin,
+    count_flow,
     new_records,
 )
 from flowsim._fair_cells import POINT, RATE, forget_flow, new_schedule, new_workspace, share, share_pair
-from flowsim._rounds import Seed, generator
-from flowsim._sizes import Exponential, Law, draw, pick
+from flowsim._rounds import Seed, generator, pick
+from flowsim._sizes import Exponential, Law
+from lp import InputError
 from lp._checks import Floats, Ints
 from lp._jit import kernel
 
 _LEFT, _BORN, _SIZE = range(2, 5)  # further columns of a flow
-_COUNT, _WORK = range(2)
+_COUNT, _NOW, _ARRIVED, _SIDE, _SAVED_COUNT, _SAVED_NOW, _TURN, _WORK = range(8)  # scalars
+_DRAWS = 2**13
 _OPERATIONS_PER_FLOW = 100
 
 
@@ -65,16 +67,25 @@ def replicate(system: Cells, flows: int, seed: Seed) -> np.ndarray:
         else None
     )
     model = (system.cells, system.rates, np.cumsum(system.arrival_rates), system.top_rate)
-    table, scalars = np.zeros((2, room, 5)), np.zeros(2)
+    table, scalars = np.zeros((2, room, 5)), np.zeros(8)
+    state, count = (system.keys, schedules, table, scalars), min(flows // 2 + 1, _DRAWS)
+    scalars[_TURN] = rng.integers(max(records["tagged"].shape[1], 1))
 
     def run(law: Law, arrivals: int, spacing: int) -> tuple:
         tally = tuple(np.zeros_like(records[name][0]) for name in ("sums", "histogram", "tagged"))
-        _events(rng, law._encoded(), model, system.keys, schedules, table, scalars, tally, arrivals, spacing)
+        start, scalars[_ARRIVED] = scalars[_NOW], 0
+        while scalars[_ARRIVED] < arrivals:
+            draws = rng.standard_exponential(count), rng.random(count), law._draws(rng, count)
+            if not _events(draws, model, *state, tally, arrivals, spacing):
+                raise InputError(
+                    "the proportionally fair rates were not found; the rates may differ too widely"
+                )
+        tally[0][0, TIME], tally[0][0, ARRIVED] = scalars[_NOW] - start, arrivals
         return tally
 
     run(Exponential(), int(flows * WARM_UP / 2), 0)
-    count = int(scalars[_COUNT])
-    table[0, :count, _LEFT], table[0, :count, _SIZE] = system.sizes._residuals(rng, count), 0
+    present = table[0, : int(scalars[_COUNT])]
+    present[:, _LEFT], present[:, _SIZE] = system.sizes._residuals(rng, len(present)), 0
     run(system.sizes, int(flows * WARM_UP / 2), 0)
     records["sums"], records["histogram"], records["tagged"] = run(system.sizes, flows, system.spacing)
     records["work"] = scalars[_WORK] / _OPERATIONS_PER_FLOW
@@ -90,10 +101,9 @@ def _copy_rows(source: np.ndarray, start: int, target: np.ndarray, to: int, coun
             target[to + row, column] = source[start + row, column]
 
 
-@kernel
+@kernel(_nrt=False)
 def _events(
-    rng: np.random.Generator,
-    law: Floats,
+    draws: tuple,
     model: tuple,
     keys: Floats | None,
     schedules: tuple | None,
@@ -102,19 +112,25 @@ def _events(
     tally: tuple,
     arrivals: int,
     spacing: int,
-) -> None:
-    """Run for `arrivals` arrivals, with the run's flows in `table[0]` and those of a copy in `table[1]`.
+) -> bool:
+    """Run up to `arrivals` arrivals, or one event for each of the `draws`. False if rates were not found.
 
-    In a copy, an arrival is replaced by a tagged flow at the next position in turn. When that ends, the run
-    goes on from where it was, with its own arrival. Times count from the start of the call.
+    The run's flows are in `table[0]`, and those of a copy in `table[1]`. In a copy, an arrival is replaced by
+    a tagged flow at the next position in turn. When that ends, the run goes on with its own arrival.
     """
-    cells, rates, cumulated, top = model
-    sums, histogram, tagged = tally
-    count, now, work, zero = int(scalars[_COUNT]), 0.0, 0.0, np.int64(0)
-    side, saved_count, saved_now, arrived, turn = 0, 0, 0.0, 0, int(rng.random() * len(tagged))
-    while arrived < arrivals:
+    (cells, rates, cumulated, top), (gaps, uniforms, sizes), (sums, histogram, tagged) = model, draws, tally
+    count, now, arrived, side = (
+        int(scalars[_COUNT]),
+        scalars[_NOW],
+        int(scalars[_ARRIVED]),
+        int(scalars[_SIDE]),
+    )
+    turn, zero = int(scalars[_TURN]), np.int64(0)
+    for event in range(len(gaps)):
+        if arrived == arrivals:
+            break
         flows = table[side]
-        step, leaving = rng.standard_exponential() / cumulated[-1], -1
+        step, leaving = gaps[event] / cumulated[-1], -1
         for i in range(count):
             if flows[i, _LEFT] < step * flows[i, RATE]:
                 step, leaving = max(flows[i, _LEFT] / flows[i, RATE], 0.0), i
@@ -130,7 +146,8 @@ def _events(
 
         point = -1  # of the flow that arrives, if any
         if leaving < 0 and not side and spacing and len(tagged) and arrived % spacing == 0:
-            side, saved_count, saved_now, turn = 1, count, now, (turn + 1) % len(tagged)
+            side, turn = 1, (turn + 1) % len(tagged)
+            scalars[_SAVED_COUNT], scalars[_SAVED_NOW] = count, now
             _copy_rows(flows, zero, table[1], zero, count)
             if schedules is not None:
                 (rows, weights), (other_rows, other_weights) = schedules[0], schedules[1]
@@ -140,9 +157,7 @@ def _events(
             flows, point = table[1], len(cumulated) + turn
         elif leaving >= 0 and flows[leaving, POINT] < len(cumulated):
             if not side and flows[leaving, _SIZE]:
-                histogram[
-                    0, histogram_bin(flows[leaving, _SIZE] / ((now - flows[leaving, _BORN]) * top))
-                ] += 1
+                count_flow(histogram, zero, flows[leaving, _SIZE] / ((now - flows[leaving, _BORN]) * top))
             count -= 1
             _copy_rows(flows, leaving + 1, flows, leaving, count - leaving)
             if schedules is not None:
@@ -150,13 +165,13 @@ def _events(
         else:
             if leaving >= 0:
                 tagged[turn, 0] += flows[leaving, _SIZE]
-                tagged[turn, 1] += now - saved_now
-                side, count, now, flows = 0, saved_count, saved_now, table[0]
+                tagged[turn, 1] += now - scalars[_SAVED_NOW]
+                side, count, now, flows = 0, int(scalars[_SAVED_COUNT]), scalars[_SAVED_NOW], table[0]
             arrived += not side
             if count >= len(flows) - 1:
                 sums[0, BLOCKED] += not side
                 continue
-            point = pick(cumulated, rng.random())
+            point = pick(cumulated, uniforms[event])
 
         if point >= 0:
             at = count
@@ -164,10 +179,10 @@ def _events(
                 while at and keys[int(flows[at - 1, POINT]), 0] > keys[point, 0]:
                     at -= 1
                 _copy_rows(flows, at, flows, at + 1, count - at)
-            size = draw(rng, law, zero)
+            size = sizes[event]
             flows[at, POINT], flows[at, _LEFT], flows[at, _BORN], flows[at, _SIZE] = point, size, now, size
             count += 1
-        work += 50 + 6 * count
+        scalars[_WORK] += 50 + 6 * count
         if keys is not None and count:
             share_pair(flows, count, cells, keys)
         if schedules is not None and count:
@@ -177,9 +192,8 @@ def _events(
                 schedule[1][-1] = 0
                 spent = share(flows, count, cells, rates, schedule, schedules[2])
             if spent < 0:
-                raise RuntimeError("the proportionally fair rates were not found")
-            work += spent
-    for i in range(count):
-        table[0, i, _BORN] -= now
-    sums[0, TIME], sums[0, ARRIVED] = now, arrived
-    scalars[_COUNT], scalars[_WORK] = count, scalars[_WORK] + work
+                return False
+            scalars[_WORK] += spent
+    scalars[_COUNT], scalars[_NOW], scalars[_ARRIVED] = count, now, arrived
+    scalars[_SIDE], scalars[_TURN] = side, turn
+    return True

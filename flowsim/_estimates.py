@@ -21,8 +21,8 @@ TIME, AREA, SQUARE, BUSY, SERVED, ARRIVED, BLOCKED, FIRST, LAST = range(9)
 COLUMNS = 9
 
 WARM_UP = 0.25  # as a share of the measured run
-_PER_OCTAVE = 64
-BINS = 24 * _PER_OCTAVE
+_STOPPING = 1.0  # stopping at a tolerance favours the rounds whose spread came out small
+_OCTAVES = 20  # of throughput that a histogram spans, down from the top rate
 
 
 @dataclass(frozen=True)
@@ -58,10 +58,15 @@ class Estimate:
         parts = np.where(where, value, self.value), np.where(where, 0, self.sampling)
         return Estimate(*parts, np.where(where, 0, self.bias))
 
-    def variables(self, name: str, dims: tuple[str, ...], units: str, long_name: str) -> dict[str, Any]:
+    def variables(
+        self, name: str, dims: tuple[str, ...], units: str, long_name: str, comment: str = ""
+    ) -> dict[str, Any]:
         """The dataset variables `name`, `name_error` and `name_sampling_error`."""
+        value = variable(dims, self.value, units, long_name)
+        if comment:
+            value[2]["comment"] = comment
         return {
-            name: variable(dims, self.value, units, long_name),
+            name: value,
             f"{name}_error": variable(dims, self.error, units, f"95 % half-width of {long_name}"),
             f"{name}_sampling_error": variable(
                 dims, self.sampling, units, f"part of the half-width of {long_name} due to sampling"
@@ -76,24 +81,29 @@ def variable(dims: tuple[str, ...], values: ArrayLike, units: str, long_name: st
 
 def new_records(count: int, groups: int, histograms: int, **others: tuple[int, ...]) -> np.ndarray:
     """Empty records of `count` replications. `work` is their cost, in flows of the simplest kind."""
-    fields: list[Any] = [("sums", float, (groups + 1, COLUMNS)), ("histogram", np.int32, (histograms, BINS))]
+    bins = _OCTAVES * 2 ** min(max(10 - (histograms - 1).bit_length(), 3), 8)  # coarser if there are many
+    fields: list[Any] = [("sums", float, (groups + 1, COLUMNS)), ("histogram", np.int32, (histograms, bins))]
     fields += [(name, float, shape) for name, shape in others.items()]
     return np.zeros(count, [*fields, ("work", float)])
 
 
 def ratio(above: Floats, below: Floats, relative_bias: ArrayLike = 0.0) -> Estimate:
-    """The ratio of two sums over the replications along the first axis, with Student's interval.
+    """The ratio of two sums over the replications along the first axis, with a widened Student's interval.
 
-    The variance is the sandwich estimate, which allows replications of unequal length.
+    The variance is the sandwich estimate, which allows replications of unequal length. A queue's sums are
+    skewed by rare long excursions, so the first Cornish-Fisher term is added on both sides.
     """
     from scipy.special import stdtrit
 
-    count, total = len(above), below.sum(axis=0)
+    count, total, seen = len(above), below.sum(axis=0), (below > 0).sum(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
         value = above.sum(axis=0) / total
-        spread = np.sqrt(((above - value * below) ** 2).sum(axis=0) * count / (count - 1)) / total
-        seen = (below > 0).sum(axis=0)
-        sampling = np.where(seen > 3, spread * stdtrit(np.maximum(0.85 * seen - 1, 1), 0.975), np.inf)
+        residuals = (above - value * below) / total
+        spread = np.sqrt((residuals**2).sum(axis=0))
+        skewness = np.abs(np.nan_to_num((residuals / spread) ** 3).sum(axis=0))
+        quantile = stdtrit(np.maximum(0.85 * seen - 1, 1), 0.975)
+        quantile = quantile * _STOPPING + skewness * (2 * quantile**2 + 1) / 6
+        sampling = np.where(seen > 3, spread * np.sqrt(count / (count - 1)) * quantile, np.inf)
         bias = np.where(np.isinf(relative_bias) | (seen == 0), np.inf, np.abs(value) * relative_bias)
     return Estimate(value, sampling, bias)
 
@@ -124,7 +134,7 @@ def start_bias(sums: Floats, relaxation: ArrayLike) -> Floats:
 
 
 def drop_bias(sums: Floats, limit: int) -> Floats:
-    """The relative bias of each group from dropping arrivals at `limit` flows, which cuts a geometric tail."""
+    """The relative bias of each group from dropping arrivals at `limit` flows: a geometric tail is cut."""
     total = sums.sum(axis=0)
     bias = 2 * limit * total[:, BLOCKED] / np.maximum(total[:, ARRIVED], 1)
     return np.where(bias > 0.2, np.inf, bias)
@@ -137,48 +147,59 @@ def as_weights(weights: ArrayLike, count: int, place: str) -> Floats:
         raise InputError(f"weights has {len(shares)} entries for {count} {place}")
     if not shares.any():
         raise InputError("weights must put traffic somewhere")
+    shares /= shares.max()
     return shares / shares.sum()
 
 
 def as_percentiles(percentiles: ArrayLike) -> Floats:
     """Return percentiles strictly between 0 and 100."""
-    levels = as_array("percentiles", percentiles, 1, "positive")
+    levels = np.atleast_1d(as_array("percentiles", percentiles, None, "positive"))
+    if levels.ndim > 1:
+        raise InputError("percentiles must be a list of numbers")
     if (levels >= 100).any():
         raise InputError(f"percentiles must lie below 100, not at {levels.max():g}")
     return levels
 
 
-@kernel
-def histogram_bin(share_of_top: float) -> int:
-    """The bin of a flow's throughput. Bin 0 holds the flows that had the top rate throughout."""
-    if not share_of_top < 1 - 1e-6:
-        return 0
-    return int(min(1 - math.log2(share_of_top) * _PER_OCTAVE, BINS - 1))
+@kernel(_nrt=False)
+def count_flow(histogram: np.ndarray, row: int, share_of_top: float) -> None:
+    """Enter a flow's throughput. Bin 0 holds the flows that had the top rate throughout."""
+    bins = histogram.shape[1]
+    octaves = -math.log2(share_of_top * (1 + 1e-7)) if share_of_top > 0 else np.inf
+    histogram[row, int(min(max(1 + octaves * (bins / _OCTAVES), 0.0), bins - 1))] += 1
 
 
-def flow_percentiles(counts: np.ndarray, top: float, levels: Floats, relative_bias: float) -> Estimate:
+def flow_percentiles(
+    counts: np.ndarray, top: float, levels: Floats, relative_bias: float, doubt: float = 0.0
+) -> Estimate:
     """Percentiles of throughput from `counts[replication, bin]`, with Woodruff's intervals.
 
     The interval for the share of flows below the estimate is mapped back through the distribution. The
-    width of a bin counts as bias.
+    width of a bin counts as bias, and so does a share `doubt` of the flows that might lie anywhere.
     """
     if not counts.any():
         return Estimate(np.full(len(levels), np.nan), *np.full((2, len(levels)), np.inf))
-    below = np.cumsum(counts[:, ::-1], axis=1, dtype=float)
+    below, bins, wanted = np.cumsum(counts[:, ::-1], axis=1, dtype=float), counts.shape[1], levels / 100
     shares = np.append(0, below.sum(axis=0) / counts.sum())
-    edges = top * 2.0 ** np.minimum((np.arange(BINS + 1) + 1 - BINS) / _PER_OCTAVE, 0)
+    edges = top * 2.0 ** np.minimum((np.arange(bins + 1) + 1 - bins) * _OCTAVES / bins, 0)
     edges[0] = 0
 
     def quantile(share: Floats) -> tuple[np.ndarray, Floats]:
         share = np.clip(share, 1e-15, 1 - 1e-15)
-        at = np.minimum(np.searchsorted(shares, share), BINS) - 1
+        at = np.minimum(np.searchsorted(shares, share), bins) - 1
         return at, edges[at] + np.diff(edges)[at] * (share - shares[at]) / np.diff(shares)[at]
 
-    at, value = quantile(levels / 100)
+    def reach(spread: Floats) -> Floats:
+        """Beyond the flows seen, a percentile may lie anywhere from 0 to the top."""
+        low = np.where(wanted > spread, quantile(wanted - spread)[1], 0)
+        high = np.where(wanted + spread < 1, quantile(wanted + spread)[1], top)
+        return np.maximum(value - low, high - value)
+
+    at, value = quantile(wanted)
     totals = np.repeat(below[:, -1:], len(levels), axis=1)
     spread = np.maximum(*(ratio(below[:, np.maximum(at - i, 0)], totals).sampling for i in (0, 1)))
-    sampling = np.maximum(*(abs(quantile(levels / 100 + sign * spread)[1] - value) for sign in (-1, 1)))
-    return Estimate(value, sampling, np.diff(edges)[at] + value * relative_bias)
+    bias = np.diff(edges)[at] + value * relative_bias + reach(spread + doubt) - reach(spread)
+    return Estimate(value, reach(spread), bias)
 
 
 def stacked(estimates: list[Estimate]) -> Estimate:

@@ -57,7 +57,7 @@ def share_pair(flows: Floats, count: int, cells: Ints, keys: Floats) -> None:
 
 
 def new_schedule(flows: int, cells: int) -> tuple[np.ndarray, Floats]:
-    """Room for a schedule: rows (flow served by each cell or -1, mode), and their weights, then their number."""
+    """Room for rows (the flow served by each cell or -1, mode), and for their weights and number."""
     rows = 2 * flows + 2
     return np.zeros((rows, cells + 1), np.int64), np.zeros(rows + 1)
 

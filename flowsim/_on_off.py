@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from flowsim._estimates import (
     AREA,
+    ARRIVED,
     BUSY,
     SERVED,
     Estimate,
@@ -29,19 +30,24 @@ from lp._checks import Floats, Ints, as_count, as_number
 MAX_POSITIONS = 10_000
 _REPLICATIONS = 16
 _LONGEST = 2**20
-_COPY_WORK = 3  # the work on copies of the run, relative to that on the run itself
+_COPY_WORK = 2  # the work on copies of the run, relative to that on the run itself
 _PATTERNS = 64
+_NO_FLOWS = "NaN in a cell that had no flows"
 
 
 @dataclass(frozen=True)
 class _Findings:
-    """The estimates of one round. The mean leaves out the cells already known to be overloaded."""
+    """The estimates of one round. The mean leaves out the cells already known to be overloaded.
+
+    `bias` holds for the cells that have settled, and `unsettled` is the others' share of the flows.
+    """
 
     loads: Estimate
     cells: Estimate
     mean: Estimate
     positions: Estimate
-    bias: float
+    bias: float = 0.0
+    unsettled: float = 0.0
 
 
 def simulate_on_off(
@@ -58,19 +64,26 @@ def simulate_on_off(
     budget: float | None = None,
     jobs: int | None = None,
     pool: Pool | None = None,
+    warn: bool = True,
 ) -> xr.Dataset:
     """Simulate cells that send only while they have flows, each sharing its time equally among them.
 
     Files of one size arrive as a Poisson process, `traffic_mbps` in all, at pixels drawn by their `weights`.
-    There is no fading, mobility or scheduling gain. A pixel with no rate while all cells send is uncovered: it
-    has throughput 0 and must have no weight.
+    There is no fading, mobility or scheduling gain. A pixel with no rate while all cells send is uncovered:
+    it has throughput 0 and must have no weight.
 
-    Returns `mean_throughput`; `cell_load`, `cell_throughput` and `overloaded` by cell; `flow_throughput` at the
-    `percentiles`; and `throughput` at the `positions`, each with its error. `map_throughput_approx` is a fit for
-    every pixel. An overloaded cell sends all the time and has throughput 0, as then has the mean. The
-    `tolerance` applies to the mean and the positions. The default `budget` is 200,000 flows a cell, and at least
-    5 million; the other arguments are as in `simulate`.
+    Returns `mean_throughput`; `cell_load`, `cell_throughput` and `overloaded` by cell; `flow_throughput` at
+    the `percentiles`; and `throughput` at the `positions`, each with its error. `map_throughput_approx` is a
+    fit for every pixel. An overloaded cell sends all the time and has throughput 0, as then has the mean.
+
+    The `tolerance` applies to the positions and to the mean or, in overload, to the loads. Without `warn`,
+    only `converged` tells that it was missed. The default `budget` is 200,000 flows a cell, and at least
+    5 million. The other arguments are as in `simulate`.
     """
+    if not (isinstance(pixels, Pixels) and isinstance(positions, Pixels | None)):
+        raise InputError("pixels and positions must each be a flowsim.Pixels")
+    if not isinstance(rate_table, RateTable):
+        raise InputError(f"rate_table must be a flowsim.RateTable, not a {type(rate_table).__name__}")
     count, levels = len(pixels.serving), as_percentiles(percentiles)
     rounds = Rounds(tolerance, seed, max(2e5 * pixels.n_cells, 5e6) if budget is None else budget, jobs, pool)
     traffic = as_number("traffic_mbps", traffic_mbps, "non-negative")
@@ -85,22 +98,27 @@ def simulate_on_off(
     highest[lowest == 0] = 0
     bands, idle = _bands(lowest[:count], highest[:count], shares), np.zeros(pixels.n_cells, bool)
     network = Network(places, rate_table, lowest, bands, traffic * shares / size, size, idle, pixels.n_cells)
-    if traffic:
+    network = network.with_saturated(_surely_overloaded(pixels, rate_table, traffic * shares, lowest[:count]))
+    found = None
+    if network.arrival_rates.any():
         network, records, found, worst = _run(rounds, network)
-        lost = float(shares[network.saturated[pixels.serving]].sum())
-        flows = _percentiles(records["histogram"][:, 0], rate_table.rates_mbps[-1], levels, lost, found.bias)
+    if found is not None and network.arrival_rates.any():
+        lost, top = float(shares[network.saturated[pixels.serving]].sum()), rate_table.rates_mbps[-1]
+        flows = _percentiles(records["histogram"][:, 0], top, levels, lost, found)
         fitted = _fit_map(pixels, network, shares, records["durations"].sum(axis=0), found.loads.value)
     else:
-        found, worst, fitted = _without_traffic(pixels, shares, highest), 0.0, highest[:count]
+        (found, fitted), worst = _without_events(network, shares), 0.0
         flows = Estimate.exact(np.quantile(fitted, levels / 100, weights=shares, method="inverted_cdf"))
     stable = not network.saturated.any()
     variables = (
         found.mean.replaced(not stable, 0).variables("mean_throughput", (), "Mbit/s", "mean flow throughput")
         | found.positions.variables("throughput", ("position",), "Mbit/s", "flow throughput")
         | found.loads.variables("cell_load", ("cell",), "1", "share of time sending")
-        | found.cells.variables("cell_throughput", ("cell",), "Mbit/s", "cell's throughput (NaN if no flows)")
+        | found.cells.variables(
+            "cell_throughput", ("cell",), "Mbit/s", "cell's mean flow throughput", _NO_FLOWS
+        )
         | flows.variables("flow_throughput", ("percentile",), "Mbit/s", "percentile of per-flow throughput")
-        | rounds.verdict(worst, stable)
+        | rounds.verdict(worst, stable, warn)
     )
     variables["overloaded"] = variable(("cell",), network.saturated, "1", "the cell is overloaded")
     variables["map_throughput_approx"] = variable(("pixel",), fitted, "Mbit/s", "fitted flow throughput")
@@ -108,11 +126,25 @@ def simulate_on_off(
     return xr.Dataset(variables, coordinates, {"method": "simulation (on-off cells, FTP model 1)"})
 
 
+def _surely_overloaded(pixels: Pixels, table: RateTable, traffic: Floats, lowest: Floats) -> np.ndarray:
+    """The largest set of cells that overload each other, even if all others are silent.
+
+    Such a network is unstable, though a run from an empty start may take very long to find that out.
+    """
+    sending, rates = np.ones(pixels.n_cells, bool), lowest
+    while True:
+        times = np.divide(traffic, rates, out=np.zeros(len(rates)), where=traffic > 0)
+        overloaded = sending & (np.bincount(pixels.serving, times, pixels.n_cells) >= 1)
+        if not overloaded.any() or (overloaded == sending).all():
+            return overloaded
+        sending, rates = overloaded, mean_rates(pixels, table, overloaded[:, None].astype(float))[0]
+
+
 def _run(rounds: Rounds, network: Network) -> tuple[Network, np.ndarray, _Findings, float]:
     """Rounds until the tolerance is met. Cells found overloaded are left on, with no flows, from then on."""
     cells, count = network.pixels.n_cells, len(network.arrival_rates)
-    serving, tagged_cells = network.pixels.serving[:count], np.unique(network.pixels.serving[count:])
-    work = 1 + _COPY_WORK * bool(len(tagged_cells))
+    tagged_cells = len(np.unique(network.pixels.serving[count:]))
+    work = 1 + _COPY_WORK * bool(tagged_cells)
     rounds.plan(max(100 * cells, 1000), _LONGEST / work, _REPLICATIONS, 2 * _REPLICATIONS * work)
     worst = bias = np.inf
     while rounds.go_on(worst):
@@ -120,18 +152,21 @@ def _run(rounds: Rounds, network: Network) -> tuple[Network, np.ndarray, _Findin
         found = _assess(network, records)
         overloaded = found.loads.value - 2 * found.loads.sampling > 1
         if overloaded.any():
-            rates = np.where(overloaded[serving], 0, network.arrival_rates)
-            network = replace(network, arrival_rates=rates, saturated=network.saturated | overloaded)
-            found = _assess(network, records)
+            network = network.with_saturated(overloaded)
+            if not network.arrival_rates.any():
+                break
+            found, arrived = _assess(network, records), records["sums"][..., ARRIVED].sum(axis=0)
+            found = replace(found, unsettled=found.unsettled + arrived[:-1] @ overloaded / arrived[-1])
             rounds.forget()
-        worst, bias = max(found.mean.worst, found.positions.worst), found.bias
+            worst = bias = np.inf
+            continue
+        overall = found.loads.sampling.max() if network.saturated.any() else found.mean.worst
+        worst, bias = max(overall, found.positions.worst), np.inf if found.unsettled else found.bias
         copies, copy_work = records["copies"].sum(axis=0)
         if copies:
             flow_cost = (records["work"].sum() - copy_work) / records["durations"][..., 0].sum()
-            spacing = max(copy_work / copies / flow_cost / _COPY_WORK, cells / len(tagged_cells) / 2, 1)
+            spacing = max(copy_work / copies / flow_cost / _COPY_WORK, cells / tagged_cells / 2, 1)
             network = replace(network, spacing=int(spacing))
-        if not network.arrival_rates.any():
-            return network, records, _all_overloaded(network, found), 0.0
     capped = Estimate(np.minimum(found.loads.value, 1), found.loads.sampling, found.loads.bias)
     return network, records, replace(found, loads=capped), worst
 
@@ -141,10 +176,14 @@ def _assess(network: Network, records: np.ndarray) -> _Findings:
     biases = start_bias(sums, relaxation_times(sums)) + drop_bias(sums, MAX_FLOWS)
     areas = sums[:, :-1, AREA].sum(axis=0)
     seen = areas > 0
-    overall = float(np.average(biases[:-1][seen], weights=areas[seen]))
+    settled, arrived = seen & np.isfinite(biases[:-1]), sums[:, :-1, ARRIVED].sum(axis=0)
+    unsettled = float(arrived[~settled].sum() / arrived.sum())
     shared = float(start_bias(sums, relaxation_times(sums)[-1]))  # the cells also fill up together
-    if np.isinf(overall):  # one unsettled cell leaves the others' values known
+    if unsettled:  # which leaves the others' values known
         shared = float(np.median(biases[:-1][seen]))
+    overall = (
+        max(np.average(biases[:-1][settled], weights=areas[settled]), shared) if settled.any() else np.inf
+    )
     own = np.maximum(biases[:-1], shared)
     offered = np.bincount(network.pixels.serving[:count], network.arrival_rates * network.size, len(own))
     loads = ratio(sums[:, :-1, BUSY] * offered, sums[:, :-1, SERVED], np.minimum(own, 0.05))
@@ -153,38 +192,34 @@ def _assess(network: Network, records: np.ndarray) -> _Findings:
     return _Findings(
         loads.replaced(~seen, 0).replaced(saturated, 1),
         ratio(sums[:, :-1, SERVED], sums[:, :-1, AREA], own).replaced(saturated, 0),
-        ratio(sums[:, -1, SERVED], sums[:, -1, AREA], max(overall, shared)),
+        ratio(sums[:, -1, SERVED], sums[:, -1, AREA], np.inf if unsettled else overall),
         positions.replaced(saturated[serving] | (network.lowest[count:] == 0), 0),
-        max(overall, shared),
+        float(overall),
+        unsettled,
     )
 
 
-def _all_overloaded(network: Network, found: _Findings) -> _Findings:
-    """Every cell with traffic is on for good, so a flow in any other has a constant rate."""
-    count = len(network.arrival_rates)
-    rates = mean_rates(network.pixels, network.table, network.saturated[:, None].astype(float))[0]
-    served = ~network.saturated[network.pixels.serving] & (network.lowest > 0)
-    return replace(found, positions=Estimate.exact((rates * served)[count:]))
+def _without_events(network: Network, shares: Floats) -> tuple[_Findings, Floats]:
+    """The findings and the map if no cell ever turns on or off: each is overloaded, or has no traffic."""
+    count, saturated, serving = len(shares), network.saturated, network.pixels.serving
+    rates = mean_rates(network.pixels, network.table, saturated[:, None].astype(float))[0]
+    rates *= ~saturated[serving] & (network.lowest > 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        times = np.where(shares > 0, shares / rates[:count], 0)
+        cells = np.divide(*(np.bincount(serving[:count], part, len(saturated)) for part in (shares, times)))
+    loads, by_cell, mean, positions = map(Estimate.exact, (saturated, cells, 1 / times.sum(), rates[count:]))
+    return _Findings(loads, by_cell, mean, positions), rates[:count]
 
 
-def _without_traffic(pixels: Pixels, shares: Floats, rates: Floats) -> _Findings:
-    count, zero = len(shares), Estimate.exact(np.zeros(pixels.n_cells))
-    times = np.divide(shares, rates[:count], out=np.zeros(count), where=shares > 0)
-    with np.errstate(invalid="ignore"):
-        cells = np.divide(*(np.bincount(pixels.serving, part, pixels.n_cells) for part in (shares, times)))
-    return _Findings(
-        zero, Estimate.exact(cells), Estimate.exact(1 / times.sum()), Estimate.exact(rates[count:]), 0
-    )
-
-
-def _percentiles(counts: np.ndarray, top: float, levels: Floats, lost: float, bias: float) -> Estimate:
+def _percentiles(counts: np.ndarray, top: float, levels: Floats, lost: float, found: _Findings) -> Estimate:
     """Percentiles over all flows, of which the share `lost` are in overloaded cells and never end."""
     among_the_rest = np.maximum(levels - 100 * lost, 0) / max(1 - lost, 1e-12)
-    return flow_percentiles(counts, top, among_the_rest, bias).replaced(among_the_rest == 0, 0)
+    quantiles = flow_percentiles(counts, top, among_the_rest, found.bias, found.unsettled)
+    return quantiles.replaced(among_the_rest == 0, 0)
 
 
 def _bands(lowest: Floats, highest: Floats, shares: Floats) -> Ints:
-    """Groups of like pixels: quarters of the traffic by rate, then thirds by how much interference matters."""
+    """Groups of like pixels: quarters of the traffic by rate, and thirds by the harm of interference."""
 
     def ranks(values: Floats, parts: int) -> Ints:
         edges = np.quantile(values, np.arange(1, parts) / parts, weights=shares, method="inverted_cdf")

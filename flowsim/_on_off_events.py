@@ -10,7 +10,7 @@ cell on, wherever in the cell it is, so one copy serves all positions in a cell:
 progresses as the tagged one would there.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,20 +23,21 @@ from flowsim._estimates import (
     SQUARE,
     TIME,
     WARM_UP,
-    histogram_bin,
+    count_flow,
     new_records,
 )
 from flowsim._pixels import Pixels, RateTable, as_arrays, rate_at
-from flowsim._rounds import Seed, generator
-from flowsim._sizes import pick
+from flowsim._rounds import Seed, generator, pick
 from lp._checks import Floats, Ints
 from lp._jit import kernel
 
 MAX_FLOWS = 256  # in a cell; later arrivals are dropped and counted, which bounds time and memory in overload
 BANDS = 12
+_DRAWS = 2**13
+_COPY_COST = 15  # in flows
 _UPDATE_COST = 0.025  # changing the rate of one flow, in flows
 
-_NOW, _NEXT_ARRIVAL, _TOTAL, _FREE, _USED, _UPDATES = range(6)  # scalars
+_NOW, _NEXT_ARRIVAL, _TOTAL, _FREE, _USED, _UPDATES, _TO_ARRIVE, _GHOSTS = range(8)  # scalars
 _CLOCK, _SINCE, _ON_TIME = range(3)  # real columns of a cell
 _COUNT, _FIRST_FLOW, _FIRST_HEARER, _LEADER, _CHANGED = range(5)  # whole columns of a cell
 _END, _RATE, _DISTURBANCE, _BORN = range(4)  # real columns of a flow
@@ -60,6 +61,11 @@ class Network:
     saturated: np.ndarray
     spacing: int
 
+    def with_saturated(self, cells: np.ndarray) -> "Network":
+        """The network in which these cells, too, send all the time."""
+        rates = np.where(cells[self.pixels.serving[: len(self.arrival_rates)]], 0, self.arrival_rates)
+        return replace(self, arrival_rates=rates, saturated=self.saturated | cells)
+
 
 def replicate(network: Network, flows: int, seed: Seed) -> np.ndarray:
     """The record of one replication.
@@ -82,22 +88,32 @@ def replicate(network: Network, flows: int, seed: Seed) -> np.ndarray:
     ghosts = [first + np.flatnonzero(measured & (serving == cell)) for cell in np.unique(serving[measured])]
     state, copy = (_new_state(network, cells * MAX_FLOWS + len(serving)) for _ in range(2))
     state[0][_NEXT_ARRIVAL] = rng.exponential(1 / cumulated[-1])
-    tally = [records[name][0].copy() for name in ("sums", "histogram", "durations", "tagged")]
+    tally = tuple(records[name][0].copy() for name in ("sums", "histogram", "durations", "tagged"))
     scratch, nobody = (*(part.copy() for part in tally[:3]), tally[3]), np.zeros(0, np.int64)
 
-    _events(rng, model, state, scratch, int(flows * WARM_UP), nobody)
+    draws, left = np.zeros((2, _DRAWS)), np.zeros(1, np.int64)
+
+    def run(state: tuple, tally: tuple, arrivals: int, ghosts: Ints) -> None:
+        state[0][_TO_ARRIVE] = arrivals
+        while not _events(draws, left, model, state, tally, ghosts):
+            draws[0], draws[1] = rng.standard_exponential(_DRAWS) / cumulated[-1], rng.random(_DRAWS)
+            left[0] = _DRAWS
+
+    run(state, scratch, int(flows * WARM_UP), nobody)
     start, backlog = state[0][_NOW], _backlog(network, state, scratch[0])
     step, turn = min(network.spacing, flows) if ghosts else flows, rng.integers(max(len(ghosts), 1))
+    copies, copy_work = flows // step * bool(ghosts), 0.0
     for _ in range(flows // step):
-        _events(rng, model, state, tuple(tally), step, nobody)
+        run(state, tally, step, nobody)
         if ghosts:
             _copy(state, copy)
-            arrivals = _events(rng, model, copy, scratch, -1, ghosts[turn % len(ghosts)])
+            run(copy, scratch, -1, ghosts[turn % len(ghosts)])
             updates = copy[0][_UPDATES] - state[0][_UPDATES] + cells + 4 * state[0][_USED]
-            records["copies"] += 1, 20 + arrivals + updates * _UPDATE_COST
+            copy_work += _COPY_COST - copy[0][_TO_ARRIVE] + updates * _UPDATE_COST
             turn += 1
+    records["copies"] = copies, copy_work
     sums = tally[0]
-    backlog = backlog - _backlog(network, state, sums)
+    backlog -= _backlog(network, state, sums)
     sums[:-1, SERVED] = (sums[:-1, ARRIVED] - sums[:-1, BLOCKED]) * network.size + backlog
     sums[:-1][network.saturated] = 0
     sums[-1] += np.where(np.arange(sums.shape[1]) == SQUARE, 0, sums[:-1].sum(axis=0))
@@ -112,7 +128,7 @@ def _new_state(network: Network, slots: int) -> tuple:
     """Scalars, cells, tree and flows. The rows of flows take memory only once they are used."""
     cells = network.pixels.n_cells
     leaves = 1 << (cells - 1).bit_length()
-    scalars, cell_ints = np.zeros((6,)), np.zeros((cells, 5), np.int32)
+    scalars, cell_ints = np.zeros(8), np.zeros((cells, 5), np.int32)
     scalars[_FREE] = cell_ints[:, _FIRST_FLOW:_CHANGED] = -1
     cell_ints[:, _COUNT] = network.saturated
     flow_ints = np.empty((slots, 2 + 2 * network.pixels.interferers.shape[1]), np.int32)
@@ -134,10 +150,11 @@ def _backlog(network: Network, state: tuple, sums: Floats) -> Floats:
         _catch_up(cells, cell_ints, sums, cell, scalars[_NOW])
     live = np.flatnonzero(flow_ints[: int(scalars[_USED]), _PIXEL] >= 0)
     serving = network.pixels.serving[flow_ints[live, _PIXEL]]
-    return np.bincount(serving, (flows[live, _END] - cells[serving, _CLOCK]) * flows[live, _RATE], len(cells))
+    amounts = (flows[live, _END] - cells[serving, _CLOCK]) * flows[live, _RATE]
+    return np.bincount(serving, amounts, len(cells)).astype(float)
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, forceinline=True)
 def _catch_up(cells: Floats, cell_ints: np.ndarray, sums: Floats, cell: int, now: float) -> None:
     count, step = cell_ints[cell, _COUNT], now - cells[cell, _SINCE]
     cells[cell, _SINCE] = now
@@ -171,8 +188,8 @@ def _schedule(state: tuple, cell: int) -> None:
 
 
 @kernel(_nrt=False)
-def _count(model: tuple, state: tuple, sums: Floats, cell: int, change: int) -> None:
-    """Change a cell's number of flows. If that turns it on or off, change the rates of all who hear it."""
+def _switch(model: tuple, state: tuple, sums: Floats, cell: int, change: int) -> None:
+    """A cell has turned on (1) or off (-1): change the rates of all who hear it."""
     (serving, signal, _, interference, _, noise), rows, buckets, lowest = (
         model[0],
         model[1],
@@ -180,11 +197,6 @@ def _count(model: tuple, state: tuple, sums: Floats, cell: int, change: int) -> 
         model[3],
     )
     scalars, cells, cell_ints, _, flows, flow_ints = state
-    _catch_up(cells, cell_ints, sums, cell, scalars[_NOW])
-    cell_ints[cell, _COUNT] += change
-    scalars[_TOTAL] += change
-    if cell_ints[cell, _COUNT] != (change > 0):
-        return
     link, changed, updates = np.int64(cell_ints[cell, _FIRST_HEARER]), -1, 0
     while link >= 0:
         flow, k = link >> 8, link & 255
@@ -261,57 +273,57 @@ def _remove(interferers: np.ndarray, state: tuple, own: int, flow: int) -> None:
     scalars[_FREE] = flow
 
 
-@kernel
-def _events(
-    rng: np.random.Generator, model: tuple, state: tuple, tally: tuple, arrivals: int, ghosts: Ints
-) -> int:
-    """Run up to the instant before one more than `arrivals` have come, or until the ghosts have ended.
+@kernel(_nrt=False)
+def _events(draws: Floats, left: Ints, model: tuple, state: tuple, tally: tuple, ghosts: Ints) -> bool:
+    """Run up to the instant before one arrival too many, or until the ghosts have ended.
 
-    That instant sees the state as a Poisson arrival does. Returns the number of arrivals.
+    That instant sees the state as a Poisson arrival does. In a copy, the tagged flow takes the place of the
+    arrival that is due. Each arrival takes one column of `draws`; the result is false when none is `left`.
     """
     pixels, rows, _, _, bands, cumulated, size = model
     serving, interferers = pixels[0], pixels[2]
     scalars, cells, cell_ints, tree, flows, flow_ints = state
     sums, histogram, durations, tagged = tally
-    haunting, arrived = len(ghosts), 0
-    if haunting:  # the tagged flow takes the place of the arrival that is due
-        scalars[_NEXT_ARRIVAL] += rng.standard_exponential() / cumulated[-1]
-        _count(model, state, sums, serving[ghosts[0]], np.int64(1))
-        for pixel in ghosts:
-            _insert(model, state, pixel)
-        _schedule(state, serving[ghosts[0]])
-    while True:
+    while left[0]:
         now = min(tree[1, 0], scalars[_NEXT_ARRIVAL])
         sums[-1, SQUARE] += scalars[_TOTAL] ** 2 * (now - scalars[_NOW])
-        scalars[_NOW] = now
+        scalars[_NOW], starting = now, 0
         if now == scalars[_NEXT_ARRIVAL]:
-            if arrived == arrivals:
-                return arrived
-            arrived += 1
-            scalars[_NEXT_ARRIVAL] += rng.standard_exponential() / cumulated[-1]
-            pixel = pick(cumulated, rng.random())
-            cell = serving[pixel]
+            if not scalars[_TO_ARRIVE]:
+                return True
+            scalars[_TO_ARRIVE] -= 1
+            left[0] -= 1
+            scalars[_NEXT_ARRIVAL] += draws[0, left[0]]
+            tagging = len(ghosts) > 0 and not scalars[_GHOSTS]
+            pixel = ghosts[0] if tagging else pick(cumulated, draws[1, left[0]])
+            cell, change, starting = serving[pixel], 1, len(ghosts) if tagging else 1
+            scalars[_GHOSTS] += tagging * starting
             sums[cell, ARRIVED] += 1
-            if cell_ints[cell, _COUNT] >= MAX_FLOWS:
+            if cell_ints[cell, _COUNT] >= MAX_FLOWS and not tagging:
                 sums[cell, BLOCKED] += 1
                 continue
-            _count(model, state, sums, cell, np.int64(1))
-            _insert(model, state, pixel)
         else:
-            cell = int(tree[1, 1])
+            cell, change = int(tree[1, 1]), -1
             flow = np.int64(cell_ints[cell, _LEADER])
-            pixel, duration = flow_ints[flow, _PIXEL], now - flows[flow, _BORN]
+            pixel, duration = np.int64(flow_ints[flow, _PIXEL]), now - flows[flow, _BORN]
             _remove(interferers, state, cell, flow)
             if pixel < len(cumulated):
-                _count(model, state, sums, cell, np.int64(-1))
-                histogram[0, histogram_bin(size / (duration * rows[-2, 1]))] += 1
+                count_flow(histogram, np.int64(0), size / (duration * rows[-2, 1]))
                 durations[cell, bands[pixel], 0] += 1
                 durations[cell, bands[pixel], 1] += duration
             else:
-                _catch_up(cells, cell_ints, sums, cell, now)
                 tagged[pixel - len(cumulated), 0] += 1
                 tagged[pixel - len(cumulated), 1] += duration
-                haunting -= 1
-                if not haunting:
-                    return arrived
+                scalars[_GHOSTS] -= 1
+                if not scalars[_GHOSTS]:
+                    return True
+                change = 0
+        _catch_up(cells, cell_ints, sums, cell, now)
+        cell_ints[cell, _COUNT] += change
+        scalars[_TOTAL] += change
+        if change and cell_ints[cell, _COUNT] == (change > 0):
+            _switch(model, state, sums, cell, change)
+        for i in range(starting):
+            _insert(model, state, ghosts[i] if i else pixel)
         _schedule(state, cell)
+    return False

@@ -142,7 +142,7 @@ def _per_pixel(name: str, values: Floats, count: int) -> Floats:
     return np.full(count, values)
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, forceinline=True)
 def rate_at(rows: Floats, buckets: Ints, sinr: float) -> float:
     """The rate at a linear SINR, from an encoded table."""
     level, lowest, highest = _DB * math.log(sinr), rows[0, 0], rows[-2, 0]

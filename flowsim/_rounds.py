@@ -10,7 +10,8 @@ import numpy as np
 
 from flowsim._estimates import ARRIVED, WARM_UP, variable
 from lp import AccuracyWarning, InputError
-from lp._checks import as_count, as_number
+from lp._checks import Floats, as_count, as_number
+from lp._jit import kernel
 
 Block = Callable[..., np.ndarray]
 Seed = tuple[int, ...]
@@ -57,7 +58,7 @@ class Rounds:
         self._spent = self._last_cost = 0.0
 
     def plan(self, flows: float, longest: float, blocks: int, cost: float) -> None:
-        """Start with `blocks` blocks of `flows` flows, or fewer if a round at `cost` a flow passes the budget."""
+        """Start with `blocks` blocks of runs of `flows` flows, or fewer if `cost` for each is too much."""
         affordable = self.budget / (2 * cost * (1 + WARM_UP))
         self._flows, self._blocks = max(int(min(flows, affordable)), 16), blocks
         self._longest = max(int(longest), self._flows)
@@ -85,16 +86,16 @@ class Rounds:
         """Whether the relative error `worst` calls for another round, and the budget allows one."""
         return worst > self.tolerance and self._spent + 2 * self._last_cost <= self.budget
 
-    def verdict(self, worst: float, stable: bool) -> dict[str, Any]:
+    def verdict(self, worst: float, stable: bool, warn: bool = True) -> dict[str, Any]:
         """The variables that say how the work ended, with a warning if it fell short."""
-        if worst > self.tolerance:
+        if warn and worst > self.tolerance:
             reached = (
-                f"reached a relative error of {worst:.2g}, not the tolerance of {self.tolerance:g},"
+                f"the relative error is {worst:.2g}, above the tolerance of {self.tolerance:g}"
                 if np.isfinite(worst)
-                else "did not settle, or saw too few flows, so some errors are unknown (infinite); it stayed"
+                else "some errors are unknown, and given as infinite: it did not settle, or saw too few flows"
             )
-            message = f"the simulation {reached} within its budget of {self.budget:.3g} flows"
-            warnings.warn(message, AccuracyWarning, stacklevel=4)
+            message = f"the simulation ended within its budget of {self.budget:.3g} flows, but {reached}"
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
         return {
             "stable": variable((), stable, "1", "the number of flows stays finite"),
             "converged": variable((), bool(worst <= self.tolerance), "1", "the tolerance was met"),
@@ -105,3 +106,14 @@ class Rounds:
 def generator(seed: Seed, *more: int) -> np.random.Generator:
     """The random stream of one replication."""
     return np.random.default_rng(np.random.SeedSequence(seed[0], spawn_key=(*seed[1:], *more)))
+
+
+@kernel(_nrt=False, forceinline=True)
+def pick(cumulated: Floats, uniform: float) -> int:
+    """An index, with chances in proportion to the weights whose running sums are given."""
+    at, count, target = 0, len(cumulated), uniform * cumulated[-1]
+    while count > 1:
+        half = count >> 1
+        at += half * (cumulated[at + half - 1] <= target)
+        count -= half
+    return at

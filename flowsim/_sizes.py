@@ -3,16 +3,16 @@
 import math
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lp import AccuracyWarning, InputError
 from lp._checks import Floats, as_array, as_choice, as_number
-from lp._jit import kernel
 
-_FIXED, _EXPONENTIAL, _LOGNORMAL, _PARETO = range(4)
 _MAX_VARIABILITY = 5.0
 
 
@@ -25,8 +25,8 @@ class Law(ABC):
         """E[X^2] at mean 1."""
 
     @abstractmethod
-    def _encoded(self) -> Floats:
-        """The law at mean 1, as `draw` reads it."""
+    def _draws(self, rng: np.random.Generator, count: int) -> Floats:
+        """Independent draws, at mean 1."""
 
     @abstractmethod
     def _size_biased(self, rng: np.random.Generator, count: int) -> Floats:
@@ -53,8 +53,8 @@ class Fixed(Law):
     def _second_moment(self) -> float:
         return 1.0
 
-    def _encoded(self) -> Floats:
-        return _mixture(_FIXED, 0, [1], [1])
+    def _draws(self, rng: np.random.Generator, count: int) -> Floats:
+        return np.ones(count)
 
     def _size_biased(self, rng: np.random.Generator, count: int) -> Floats:
         return np.ones(count)
@@ -68,8 +68,8 @@ class Exponential(Law):
     def _second_moment(self) -> float:
         return 2.0
 
-    def _encoded(self) -> Floats:
-        return _mixture(_EXPONENTIAL, 0, [1], [1])
+    def _draws(self, rng: np.random.Generator, count: int) -> Floats:
+        return rng.standard_exponential(count)
 
     def _size_biased(self, rng: np.random.Generator, count: int) -> Floats:
         return rng.standard_gamma(2, count)
@@ -88,8 +88,9 @@ class Lognormal(Law):
     def _second_moment(self) -> float:
         return 1 + self.cv**2
 
-    def _encoded(self) -> Floats:
-        return _mixture(_LOGNORMAL, math.sqrt(math.log1p(self.cv**2)), [1], [self._second_moment**-0.5])
+    def _draws(self, rng: np.random.Generator, count: int) -> Floats:
+        variance = math.log1p(self.cv**2)
+        return np.exp(rng.normal(-variance / 2, math.sqrt(variance), count))
 
     def _size_biased(self, rng: np.random.Generator, count: int) -> Floats:
         variance = math.log1p(self.cv**2)
@@ -111,8 +112,8 @@ class Pareto(Law):
     def _second_moment(self) -> float:
         return 1 + 1 / (self.shape * (self.shape - 2)) if self.shape > 2 else math.inf
 
-    def _encoded(self) -> Floats:
-        return _mixture(_PARETO, 1 / self.shape, [1], [1 - 1 / self.shape])
+    def _draws(self, rng: np.random.Generator, count: int) -> Floats:
+        return (1 - 1 / self.shape) * np.exp(rng.standard_exponential(count) / self.shape)
 
     def _size_biased(self, rng: np.random.Generator, count: int) -> Floats:
         exponents = rng.standard_exponential(count) / (self.shape - 1)
@@ -138,8 +139,9 @@ class Hyperexponential(Law):
     def _shares(self) -> Floats:
         return (1 + np.array([1, -1]) * math.sqrt((self.cv**2 - 1) / (self.cv**2 + 1))) / 2
 
-    def _encoded(self) -> Floats:
-        return _mixture(_EXPONENTIAL, 0, self._shares, 0.5 / self._shares)
+    def _draws(self, rng: np.random.Generator, count: int) -> Floats:
+        short, long = 0.5 / self._shares
+        return np.where(rng.random(count) < self._shares[0], short, long) * rng.standard_exponential(count)
 
     def _size_biased(self, rng: np.random.Generator, count: int) -> Floats:
         return rng.choice(0.5 / self._shares, count) * rng.standard_gamma(2, count)
@@ -156,7 +158,7 @@ class Samples(Law):
         if not len(self.values):
             raise InputError("size samples must hold at least one size")
 
-    @property
+    @cached_property
     def mean(self) -> float:
         """The mean of the values. Give it as the mean size to leave them as they are."""
         return float(self.values.mean())
@@ -165,9 +167,8 @@ class Samples(Law):
     def _second_moment(self) -> float:
         return float(np.mean((self.values / self.mean) ** 2))
 
-    def _encoded(self) -> Floats:
-        values, counts = np.unique(self.values, return_counts=True)
-        return _mixture(_FIXED, 0, counts / counts.sum(), values / self.mean)
+    def _draws(self, rng: np.random.Generator, count: int) -> Floats:
+        return rng.choice(self.values, count) / self.mean
 
     def _size_biased(self, rng: np.random.Generator, count: int) -> Floats:
         return rng.choice(self.values, count, p=self.values / self.values.sum()) / self.mean
@@ -187,7 +188,7 @@ def as_law(name: str, law: object) -> Law:
     return law if isinstance(law, Law) else _NAMED[as_choice(f"law of {name}", law, _NAMED)]()
 
 
-def warn_of_heavy_tails(laws: tuple[Law, ...]) -> None:
+def warn_of_heavy_tails(laws: Iterable[Law]) -> None:
     """Say so if the central limit theorem, on which the errors rest, does not hold."""
     if any(math.isinf(law._second_moment) for law in laws):
         message = "a Pareto law of shape 2 or less has infinite variance, so the errors may be too small"
@@ -198,32 +199,3 @@ def _as_cv(cv: float) -> float:
     if (value := as_number("cv", cv)) > 1000:
         raise InputError(f"cv must be at most 1000, not {value:g}")
     return value
-
-
-def _mixture(family: int, parameter: float, shares: ArrayLike, scales: ArrayLike) -> Floats:
-    """A member of a family times a random scale: [family, parameter, n, n cumulated shares, n scales]."""
-    return np.concatenate([[family, parameter, np.size(shares)], np.cumsum(shares), scales])
-
-
-@kernel(_nrt=False)
-def pick(cumulated: Floats, uniform: float) -> int:
-    """An index, with chances in proportion to the weights whose running sums are given."""
-    at, count, target = 0, len(cumulated), uniform * cumulated[-1]
-    while count > 1:
-        half = count >> 1
-        at += half * (cumulated[at + half - 1] <= target)
-        count -= half
-    return at
-
-
-@kernel
-def draw(rng: np.random.Generator, laws: Floats, at: int) -> float:
-    """One draw from the law whose encoding starts at `laws[at]`."""
-    family, count = laws[at], int(laws[at + 2])
-    scale = laws[at + 3 + count + (pick(laws[at + 3 : at + 3 + count], rng.random()) if count > 1 else 0)]
-    if family == _FIXED:
-        return scale
-    if family == _LOGNORMAL:
-        return scale * math.exp(laws[at + 1] * rng.standard_normal())
-    value = rng.standard_exponential()
-    return scale * (value if family == _EXPONENTIAL else math.exp(laws[at + 1] * value))
