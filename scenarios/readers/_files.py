@@ -5,7 +5,7 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any, Literal
 
 from pydantic import Field, model_validator
@@ -59,7 +59,7 @@ class Notes:
     """Sentences for the report on how a file was read. Those in `doubts` are given as warnings instead."""
 
     def __init__(self, name: str) -> None:
-        self.name = name
+        self.name, self.short_name = name, PureWindowsPath(name).name  # either kind of slash
         self.facts: list[str] = []
         self.doubts: list[str] = []
 

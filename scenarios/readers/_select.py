@@ -85,8 +85,8 @@ def join_rows(first: Sheet, second: Sheet, join: Join, site_keys: Collection[str
     index = {label: row for row, label in enumerate(labels[1]) if label}
     partners = np.array([index.get(label, -1) for label in labels[0]])
     pair = (
-        f"{links[0].heading!r} of {links[0].source.notes.name}",
-        f"{links[1].heading!r} of {links[1].source.notes.name}",
+        f"{links[0].heading!r} of {links[0].source.notes.short_name}",
+        f"{links[1].heading!r} of {links[1].source.notes.short_name}",
     )
     if (partners < 0).all():
         raise InputError(f"no value in {pair[0]} is found in {pair[1]}; set join.on and join.to")

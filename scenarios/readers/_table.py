@@ -39,7 +39,8 @@ class Column:
 
     def where(self, index: int) -> str:
         return (
-            f"{self.source.place} {self.rows[index]}" + f" of {self.source.notes.name}" * self.source.joined
+            f"{self.source.place} {self.rows[index]}"
+            + f" of {self.source.notes.short_name}" * self.source.joined
         )
 
     def error(self, index: int, cause: str) -> InputError:
@@ -153,7 +154,7 @@ class Sheet:
         """Where the rows of a mask are in the file, as in "lines 4, 9"."""
         first = self.columns[0]
         rows = list({first.rows[index]: None for index in np.flatnonzero(chosen).tolist()})
-        file = f" of {first.source.notes.name}" if self.columns[-1].source.joined else ""
+        file = f" of {first.source.notes.short_name}" if self.columns[-1].source.joined else ""
         return f"{first.source.place}{'s' * (len(rows) > 1)} {listed(rows)}{file}"
 
 
