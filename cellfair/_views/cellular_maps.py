@@ -11,7 +11,7 @@ from matplotlib import patheffects, ticker
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Circle, Patch
 
 from cellfair._page import Plate, new_figure, plain
 
@@ -27,7 +27,7 @@ def best_server(dataset: xr.Dataset) -> Plate:
     figure, [axes] = _panels(dataset, 1)
     serving = dataset.best_server.values
     palette = [*matplotlib.colormaps["Set3"].colors]  # type: ignore[attr-defined]
-    del palette[8]  # grey means no coverage
+    del palette[8], palette[1]  # grey means no coverage, and one yellow is enough
     colours = _colouring(serving, dataset.sizes["cell"], len(palette))
     image = np.ma.masked_where(serving < 0, colours[serving.clip(0).astype(int)])
     _show(dataset, axes, image, cmap=ListedColormap(palette), vmin=-0.5, vmax=len(palette) - 0.5)
@@ -172,6 +172,12 @@ def _places(dataset: xr.Dataset, axes: Any) -> list[Any]:
         handles += axes.plot(
             dataset.position_x / unit, dataset.position_y / unit, "kx", ms=5, label="position"
         )
+    if "hot_spot_x" in dataset:
+        for x, y, radius in (
+            np.column_stack([dataset.hot_spot_x, dataset.hot_spot_y, dataset.hot_spot_radius]) / unit
+        ):
+            axes.add_patch(Circle((x, y), radius, fill=False, ls=":", lw=1.2, zorder=3))
+        handles.append(Line2D([], [], color="black", ls=":", lw=1.2, label="hot spot"))
     return handles
 
 

@@ -1,7 +1,6 @@
 """The cells of a network: from a list or on a hexagonal grid, and their frequency plan."""
 
 import dataclasses
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -110,9 +109,7 @@ class Cells:
         plan = np.zeros(len(self), np.int64)
         if count > 1:
             spacing = self.spacing_m
-            turns = np.radians([math.nan if a.azimuth_deg is None else a.azimuth_deg for a in self.antennas])
-            ahead = np.nan_to_num(np.column_stack([np.sin(turns), np.cos(turns)]))
-            middles = self.positions_m + ahead * spacing / 3
+            middles = self.positions_m + self._ahead * spacing / 3
             shifts = np.vstack([np.zeros(2), self.wrap_m])
             harm, waiting = np.zeros((len(self), count)), np.ones(len(self), bool)
             for _ in range(len(self)):
@@ -140,12 +137,30 @@ class Cells:
             self.positions_m[chosen], self.heights_m[chosen], antennas, points_m, self.wrap_m
         )
         gains *= (10 ** (self.power_dbm[chosen, None] / 10)).astype(np.float32)
+        self._break_ties(gains, chosen, as_points("points_m", points_m))
         return gains
+
+    def _break_ties(self, powers_mw: Singles, chosen: Ints, points_m: Floats) -> None:
+        """Under a mast all its sectors are at the pattern's floor. Let the one that faces the point serve."""
+        best = powers_mw == powers_mw.max(axis=0, initial=1e-37)
+        tied = np.flatnonzero(best.sum(axis=0, dtype=np.int16) > 1)
+        offsets = self._offsets_m(chosen[best[:, tied].argmax(axis=0)], points_m[tied])
+        facing = np.where(best[:, tied], self._ahead[chosen] @ offsets.T, -np.inf).argmax(axis=0)
+        powers_mw[facing, tied] = np.nextafter(powers_mw[facing, tied], np.float32(np.inf))
+
+    @property
+    def _ahead(self) -> Floats:
+        """Unit vectors along the azimuths; zero without one."""
+        turns = np.radians(np.array([antenna.azimuth_deg for antenna in self.antennas], float))
+        return np.nan_to_num(np.column_stack([np.sin(turns), np.cos(turns)]))
 
     def distances_m(self, cells: Ints, points_m: Floats) -> Floats:
         """The ground distance from each point to the nearest copy of the cell given for it."""
-        offsets = points_m - self.positions_m[cells]
-        return np.min([np.hypot(*(offsets - shift).T) for shift in (np.zeros(2), *self.wrap_m)], axis=0)
+        return np.hypot(*self._offsets_m(cells, points_m).T)
+
+    def _offsets_m(self, cells: Ints, points_m: Floats) -> Floats:
+        offsets = (points_m - self.positions_m[cells])[:, None] - np.vstack([np.zeros(2), self.wrap_m])
+        return offsets[np.arange(len(cells)), np.sum(offsets**2, axis=2).argmin(axis=1)]
 
 
 def as_points(name: str, values: ArrayLike) -> Floats:

@@ -44,7 +44,7 @@ class LoadCoupling:
 
     def work(self, activity: ArrayLike) -> Floats:
         """Each cell's load for 1 Mbit/s of traffic. With `activity=1`, all cells always send."""
-        return np.bincount(self._serving, self._times(self.rates_mbps(activity)), self.coverage.n_cells)
+        return self._by_cell(self._times(self.rates_mbps(activity)))
 
     def loads(self, traffic_mbps: float) -> Floats:
         """The least solution, by iteration from an empty network. A load from 1 up means overload."""
@@ -91,6 +91,9 @@ class LoadCoupling:
         for _ in range(40):
             moved = changes.T + jacobian @ (moved * (loads <= 1)[:, None])
         return moved.T
+
+    def _by_cell(self, values: Floats) -> Floats:
+        return np.bincount(self._serving, values, self.coverage.n_cells).astype(float)
 
     def _times(self, rates: Any) -> Floats:
         return self.weights / np.maximum(rates, 1e-30)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lp import InputError
-from lp._checks import as_array, as_count, as_counts
+from lp._checks import Floats, as_array, as_count, as_counts
 from radio.cellular import _survey
 from radio.cellular._cells import Cells, as_points
 from radio.propagation import Channel
@@ -35,7 +35,7 @@ class Coverage:
 
     @classmethod
     def from_channel(
-        cls, cells: Cells, channel: Channel, points_m: ArrayLike, interferers: int = 16, pool: Any = None
+        cls, cells: Cells, channel: Channel, points_m: ArrayLike, interferers: int = 24, pool: Any = None
     ) -> "Coverage":
         """The coverage under a propagation model, in time and memory linear in the number of points.
 
@@ -56,7 +56,7 @@ class Coverage:
 
     @classmethod
     def from_powers(
-        cls, powers_mw: ArrayLike, bands: ArrayLike | None = None, interferers: int = 16
+        cls, powers_mw: ArrayLike, bands: ArrayLike | None = None, interferers: int = 24
     ) -> "Coverage":
         """The coverage given every received power, of shape (cell, point), as from a gain map."""
         powers = as_array("powers_mw", powers_mw, 2).astype(np.float32) + np.float32(0)  # no negative zeros
@@ -82,6 +82,15 @@ class Coverage:
         if shares.shape not in ((), (self.n_cells,)):
             raise InputError(f"activity needs one entry for each of the {self.n_cells} cells")
         return self._matrix @ np.broadcast_to(shares, self.n_cells).astype(np.float32)
+
+    def _lumping_doubt_mw(self, activity: Floats) -> Singles:
+        """How the interference would change if the lumped rest were as active as the whole network."""
+        if not self.rest_mw.any():
+            return self.rest_mw
+        listed = np.zeros(len(self), np.float32)
+        for column in self.interferers.T:
+            listed += activity.astype(np.float32)[column]
+        return self.rest_mw * (np.float32(activity.mean()) - listed / self.interferers.shape[1])
 
     @functools.cached_property
     def _full_mw(self) -> Singles:

@@ -27,10 +27,13 @@ def throughputs(case: Case, level: Level) -> Figures:
     idle = np.where(level.overloaded, np.inf, np.maximum(1 - level.loads, 1e-3))
     stable, delay = not level.overloaded.any(), level.delays.sum()
     values = np.append(case.shares.sum() / delay if stable else 0, level.throughput[case.positions])
-    carried = np.bincount(case.replicates, case.coupling.weights, EXACT + 1)[:EXACT] * REPLICATES
+    carried = np.bincount(case.replicates, case.coupling.weights, EXACT + 1)[:EXACT]
+    carried = np.append(REPLICATES * (carried - carried.mean()), 0)
     of_mean = level.shifts @ (level.delays / idle) / (delay + 1e-300) - carried / case.shares.sum()
     of_cells = half_width(level.shifts) * level.loads / idle
-    of_points = np.append(half_width(of_mean), of_cells[case.points.serving[case.positions]])
+    of_points = np.append(
+        half_width(of_mean), of_cells[case.points.serving[case.positions]] + level.rate_errors
+    )
     # The sources are independent, but a tail's error is a bound and no spread: only sampling is pooled.
     whole, sampling = level.errors
     relative = np.hypot(of_points, sampling) + np.maximum(whole - np.where(sampling < np.inf, sampling, 0), 0)
@@ -46,22 +49,24 @@ def quantiles(values: Floats, weights: Floats, percentiles: Floats) -> Floats:
 
 
 def percentiles_of(case: Case, level: Level, percentiles: Floats, weights: Floats | None = None) -> Figures:
-    """Percentiles of the throughput over `weights` of the traffic's points; by default the covered traffic."""
+    """Percentiles of the throughput over `weights` of the traffic's points; by default the covered ones."""
     weights = case.coupling.weights if weights is None else weights
     throughput, serving = level.throughput[: len(weights)], case.coupling._serving
     values = quantiles(throughput, weights, percentiles)
-    spread = np.zeros(len(values))
+    moves = level.shifts * level.loads / np.maximum(1 - level.loads, 1e-3)
+    changes = np.zeros((len(moves), len(values)))
+    if moves[-1].any():
+        changes[-1] = (
+            quantiles(throughput * np.clip(1 - moves[-1], 0, 2)[serving], weights, percentiles) - values
+        )
     if (case.replicates < EXACT).any():
-        # Each replicate moves the loads by a share of its own deviation: the whole would not act linearly.
-        moves = level.shifts * level.loads / np.maximum(1 - level.loads, 1e-3) / np.sqrt(REPLICATES)
-        by_load, by_place = [], []
-        for replicate, move in enumerate(np.clip(1 - moves, 0, 2)):
+        # A replicate moves the loads by a share of its deviation, as the whole would not act linearly.
+        for replicate, move in enumerate(np.clip(1 - moves[:-1] / np.sqrt(REPLICATES), 0, 2)):
             own = np.flatnonzero((case.replicates == replicate) | (case.replicates == EXACT))
             masses = weights[own] * np.where(case.replicates[own] == EXACT, 1, REPLICATES)
-            by_place.append(quantiles(throughput[own], masses, percentiles))
-            by_load.append(
-                quantiles(throughput[own] * move[serving[own]], masses, percentiles) - by_place[-1]
+            still, moved = (
+                quantiles(throughput[own] * by, masses, percentiles) for by in (1, move[serving[own]])
             )
-        spread = half_width(np.array(by_place) + np.sqrt(REPLICATES) * np.array(by_load))
+            changes[replicate] = still + np.sqrt(REPLICATES) * (moved - still)
     whole, sampling = np.where(values > 0, level.errors[:, :1], 0)
-    return Figures(values, spread + values * (whole + level.fit_error), values * sampling)
+    return Figures(values, half_width(changes) + values * (whole + level.fit_error), values * sampling)

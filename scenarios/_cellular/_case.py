@@ -28,6 +28,7 @@ class Case:
     n_positions: int
     carrier: Carrier
     _loads: dict[float, Floats] = field(default_factory=dict, init=False)
+    _shifts: dict[float, Floats] = field(default_factory=dict, init=False)
 
     @functools.cached_property
     def covered(self) -> Flags:
@@ -49,7 +50,7 @@ class Case:
     @functools.cached_property
     def shares(self) -> Floats:
         """The covered share of the traffic in each cell."""
-        return np.bincount(self.coupling.coverage.serving, self.coupling.weights, self.points.n_cells)
+        return self.coupling._by_cell(self.coupling.weights)
 
     @functools.cached_property
     def saturation(self) -> tuple[float, Floats]:
@@ -60,6 +61,11 @@ class Case:
     def positions(self) -> Ints:
         """The indices of the positions among the points."""
         return len(self.offered) + np.arange(self.n_positions)
+
+    @functools.cached_property
+    def saturation_errors(self) -> Floats:
+        """The relative errors of the loads at the load-coupled capacity."""
+        return half_width(self.shifts(*self.saturation))
 
     def rates_mbps(self, activity: Floats | float) -> Floats:
         """The rate of a lone flow at every point."""
@@ -72,22 +78,43 @@ class Case:
         return self._loads[traffic_mbps]
 
     def shifts(self, traffic_mbps: float | None = None, loads: Floats | None = None) -> Floats:
-        """The relative change of each cell's load if one replicate stood for all; shape (replicate, cell).
+        """Relative changes of the cells' loads, a row for each source of doubt; `half_width` sums them up.
 
-        With a traffic and its coupled loads, neighbours' changes act on each other. Without, all cells send.
+        In the first rows, one replicate stands for all. In the last, the lumped interferers are as active as
+        the whole network. With a traffic and its coupled loads, neighbours' changes act on each other.
+        Without, all cells send.
         """
         coupling, n_cells = self.coupling, self.points.n_cells
-        times = coupling._times(coupling.rates_mbps(1.0 if loads is None else np.minimum(loads, 1)))
+        activity = np.ones(n_cells) if loads is None else np.minimum(loads, 1)
+        points = coupling.coverage
+        interference = points.interference_mw(activity)
+        times = coupling._times(self.carrier.rates_mbps(points.signal_mw, interference))
         parts = np.bincount(self.replicates * n_cells + coupling._serving, times, (EXACT + 1) * n_cells)
         parts = parts.reshape(-1, n_cells)
-        changes = REPLICATES * (parts[:EXACT] - parts[:EXACT].mean(axis=0))
-        if traffic_mbps and loads is not None and changes.any():
+        changes = np.vstack([REPLICATES * (parts[:EXACT] - parts[:EXACT].mean(axis=0)), np.zeros(n_cells)])
+        if traffic_mbps and loads is not None:
+            other = np.minimum(interference + points._lumping_doubt_mw(activity), points._full_mw)
+            changes[-1] = coupling._by_cell(
+                coupling._times(self.carrier.rates_mbps(points.signal_mw, other)) - times
+            )
             changes = coupling._response(traffic_mbps, loads, changes)
         return changes / np.maximum(parts.sum(axis=0), 1e-300)
 
     def coupled_shifts(self, traffic_mbps: float) -> Floats:
         """`shifts` at the load-coupled loads."""
-        return self.shifts(traffic_mbps, self.coupled_loads(traffic_mbps))
+        if traffic_mbps not in self._shifts:
+            self._shifts[traffic_mbps] = self.shifts(traffic_mbps, self.coupled_loads(traffic_mbps))
+        return self._shifts[traffic_mbps]
+
+    def rate_errors(self, traffic_mbps: float) -> Floats:
+        """The relative error of each position's rate, from that of its interferers' coupled loads."""
+        loads, places = self.coupled_loads(traffic_mbps), self.points[self.positions]
+        activity = np.minimum(loads, 1)
+        moves = (places._matrix @ (self.coupled_shifts(traffic_mbps) * loads * (loads < 1)).T).T
+        moves[-1] += places._lumping_doubt_mw(activity)
+        levels = places.interference_mw(activity) + np.outer([0, -1, 1], half_width(moves))
+        rates = self.carrier.rates_mbps(places.signal_mw, levels.clip(0, places._full_mw).astype(np.float32))
+        return np.abs(rates - rates[0]).max(axis=0) / (rates[0] + 1e-30)
 
 
 @dataclass(frozen=True)
@@ -117,7 +144,7 @@ class Level:
     by cell, and `throughput` by point; `shifts` is as in `Case.shifts`.
     The errors are relative, and leave out that of the traffic's points: `errors` has the whole and its
     sampling part in its two rows, for the mean and then each position. `fit_error` is that of `throughput`
-    away from the positions, where it is measured.
+    away from the positions, where it is measured. `rate_errors` is as in `Case`.
     """
 
     loads: Floats
@@ -126,15 +153,19 @@ class Level:
     throughput: Floats
     shifts: Floats
     errors: Floats
+    rate_errors: Floats | float = 0.0
     fit_error: float = 0.0
     flow_percentiles: Floats | None = None
 
 
 class Scheme(Protocol):
-    """A way of handling interference. `note` states its assumptions."""
+    """A way of handling interference."""
 
     method: str
-    note: str
+
+    @property
+    def note(self) -> str:
+        """The scheme's assumptions."""
 
     def capacity(self, case: Case) -> Capacity:
         """The most traffic that leaves every cell stable."""
@@ -144,8 +175,8 @@ class Scheme(Protocol):
 
 
 def half_width(deviations: Floats) -> Floats:
-    """The 95 % error of a figure, from its values in each replicate along the first axis."""
-    return _STUDENT * np.std(deviations, axis=0, ddof=1) / np.sqrt(REPLICATES)
+    """The 95 % error of a figure, from its changes in the rows of `Case.shifts`."""
+    return _STUDENT * np.std(deviations[:-1], axis=0, ddof=1) / np.sqrt(REPLICATES) + np.abs(deviations[-1])
 
 
 def capacity_of(mbps: float, loads: Floats, errors: Floats) -> Capacity:

@@ -130,7 +130,8 @@ class ClusterSeries:
         for cell in np.unique(self._cells):
             points = np.flatnonzero(self._cells == cell)
             values, firsts = np.unique(self._exposure[points], return_index=True)
-            wanted = np.linspace(*np.quantile(self._exposure[points], [0.002, 0.998]), _ANCHORS)
+            least, most = np.quantile(self._exposure[points], [0.002, 0.998])
+            wanted = np.linspace(least, most, _ANCHORS)
             anchors.append(
                 points[firsts[np.unique(np.searchsorted(values, wanted).clip(max=len(values) - 1))]]
             )

@@ -88,7 +88,7 @@ def _row(prepared: Prepared, level: Level, percentiles: Floats, tolerance: float
     case = prepared.case
     weights, figures = case.coupling.weights, throughputs(case, level)
     at_traffic = level.throughput[: len(weights)]
-    times = np.bincount(case.coupling._serving, weights / np.maximum(at_traffic, 1e-30), len(level.loads))
+    times = case.coupling._by_cell(weights / np.maximum(at_traffic, 1e-30))
     by_cell = np.divide(case.shares, times, out=np.full(len(times), np.nan), where=times > 0)
     start = _pixels(prepared).start
     return {
@@ -124,7 +124,12 @@ def _network(prepared: Prepared) -> dict[str, Any]:
         sinr = 10 * np.log10(case.points.signal_mw[pixels] / noisy)
     areas = np.bincount(serving[pixels] + 1, minlength=len(cells) + 1) / len(sinr)
     known = math.nan if isinstance(network.propagation, GainMap) else 1
-    return {
+    spots = {
+        f"hot_spot_{name}": ("hot_spot", values)
+        for name, values in zip(("x", "y", "radius"), prepared.hot_spots.T, strict=True)
+        if len(values)
+    }
+    return spots | {
         "best_server": (("y", "x"), area.as_maps(serving[pixels], -2)),
         "sinr": (("y", "x"), area.as_maps(sinr, np.nan)),
         "position_cell": ("position", np.array([*network.names, ""])[serving[case.positions]]),
@@ -163,6 +168,6 @@ def _warn(prepared: Prepared, worst: Floats, of_capacities: list[float], toleran
     if missed:
         message = (
             f"the tolerance of {100 * tolerance:g} % was not met for {'; '.join(missed)}. Errors grow near "
-            "capacity; more traffic_points or budget_s may lower them"
+            "capacity; more traffic_points, interferers or budget_s may lower them"
         )
         warnings.warn(message, AccuracyWarning, stacklevel=3)

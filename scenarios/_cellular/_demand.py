@@ -144,7 +144,7 @@ def _within(source: TrafficMap, area: Area) -> tuple[TrafficMap, float]:
     inside = 1.0
     if reach:
         probes = np.arange(1, 2 + 2**16 // len(points))[:, None] * _STEPS % 1 - 0.5
-        spread = (points[:, None] + probes * source.pixel_m).reshape(-1, 2)
+        spread = (points[:, None] + probes * np.array(source.pixel_m)).reshape(-1, 2)
         inside = area.holds(spread).reshape(len(points), -1).mean(axis=1)
     squares = ((points - points.min(axis=0)) / (np.ptp(points, axis=0).max() + 1) * 2**12).astype(np.int64)
     curve = sum((squares >> bit & 1) @ [1, 2] << 2 * bit for bit in range(12))  # Morton's

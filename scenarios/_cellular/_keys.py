@@ -189,7 +189,7 @@ class CellularModel(_Alternatives):
     )
     shadowing_seed: Index = Field(0, description="Picks the draw of shadowing, line of sight and buildings.")
     interferers: Annotated[Count, Field(le=64)] = Field(
-        16, description="The strongest interferers kept apart at each place. The others are lumped."
+        24, description="The strongest interferers kept apart at each place. The others are lumped."
     )
 
     @model_validator(mode="after")

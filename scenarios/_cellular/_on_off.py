@@ -57,8 +57,9 @@ class OnOff:
                 seed=effort.seed,
                 budget=budget,
                 pool=effort.pool,
+                warn=False,
             )
-            throughput, errors = np.zeros(len(case.points), np.float32), np.zeros((2, 1 + len(tagged)))
+            throughput, errors = np.zeros(len(case.points)), np.zeros((2, 1 + len(tagged)))
             throughput[case.covered] = run.map_throughput_approx.values
             throughput[case.positions[tagged]] = run.throughput.values
             values = np.append(run.mean_throughput, run.throughput)
@@ -73,7 +74,11 @@ class OnOff:
                 delays *= weights.sum() / values[0] / delays.sum()
             loads = np.where(overloaded, np.maximum(case.coupled_loads(traffic), 1), run.cell_load.values)
             level = Level(loads, delays, overloaded, throughput, case.coupled_shifts(traffic), errors)
-            levels.append(dataclasses.replace(level, flow_percentiles=run.flow_throughput.values))
+            levels.append(
+                dataclasses.replace(
+                    level, rate_errors=case.rate_errors(traffic), flow_percentiles=run.flow_throughput.values
+                )
+            )
         return levels
 
 

@@ -37,6 +37,7 @@ class Prepared:
     traffic_mbps: Floats
     positions_m: Floats
     path: Floats  # rows (x, y, distance)
+    hot_spots: Floats  # rows (x, y, radius)
     schemes: dict[str, Scheme]
     notes: tuple[str, ...]
 
@@ -73,7 +74,9 @@ def prepare(
     if len(network.cells) > model.interferers + 1:
         summed += f" Each keeps its {model.interferers} strongest interferers apart, and lumps the rest."
     notes = (*network.notes, area.note, *demand.notes, summed, *(scheme.note for scheme in schemes.values()))
-    return Prepared(network, area, case, traffic_mbps, positions, path, schemes, notes)
+    return Prepared(
+        network, area, case, traffic_mbps, positions, path, demand.spots[:, :3] * [1, 1, 2], schemes, notes
+    )
 
 
 def _refined(

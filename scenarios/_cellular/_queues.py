@@ -1,5 +1,7 @@
 """The schemes in which each cell is a processor-sharing queue."""
 
+import dataclasses
+
 import numpy as np
 
 from lp._checks import Floats
@@ -31,27 +33,18 @@ class LoadCoupled:
     )
 
     def capacity(self, case: Case) -> Capacity:
-        mbps, loads = case.saturation
-        return capacity_of(mbps, loads, half_width(case.shifts(mbps, loads)))
+        return capacity_of(*case.saturation, case.saturation_errors)
 
     def levels(self, case: Case, traffic_mbps: Floats, effort: Effort) -> list[Level]:
         return [coupled(case, traffic) for traffic in traffic_mbps]
 
 
 def coupled(case: Case, traffic_mbps: float) -> Level:
-    """The load-coupled level. A position's rate is as uncertain as its interferers' loads."""
-    loads, shifts = case.coupled_loads(traffic_mbps), case.coupled_shifts(traffic_mbps)
-    activity, places = np.minimum(loads, 1), case.points[case.positions]
-    rates = case.rates_mbps(activity) * case.covered
+    """The load-coupled level."""
+    activity = np.minimum(case.coupled_loads(traffic_mbps), 1)
+    rates, shifts = case.rates_mbps(activity) * case.covered, case.coupled_shifts(traffic_mbps)
     level = queues(case, traffic_mbps, case.coupling.work(activity), rates, shifts)
-    mean = places.interference_mw(activity)
-    doubt = half_width(np.array([places._matrix @ (activity * shift * (loads < 1)) for shift in shifts]))
-    ends = np.clip([mean - doubt, mean + doubt], 0, places.interference_mw())
-    own = rates[case.positions]
-    level.errors[0, 1:] = np.abs(case.carrier.rates_mbps(places.signal_mw, ends) - own).max(axis=0) / (
-        own + 1e-30
-    )
-    return level
+    return dataclasses.replace(level, rate_errors=case.rate_errors(traffic_mbps))
 
 
 def queues(case: Case, traffic_mbps: float, work: Floats, rates: Floats, shifts: Floats) -> Level:
