@@ -29,7 +29,8 @@ class Checkpoint:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.reused = 0
+        self.reused = 0  # blocks of earlier runs
+        self._met: set[str] = set()
         for partial in folder.glob("*.partial"):
             partial.unlink(missing_ok=True)
 
@@ -46,11 +47,13 @@ class Checkpoint:
             message = f"the checkpoint in {self.folder} is damaged; its damaged blocks are computed again"
             warnings.warn(message, CheckpointWarning, stacklevel=1)
             return None
-        self.reused += 1
+        self.reused += key not in self._met
+        self._met.add(key)
         return np.load(io.BytesIO(content[:-_SEAL]), allow_pickle=False)
 
     def save(self, key: str, result: np.ndarray) -> None:
         """Store a block, whole or not at all."""
+        self._met.add(key)
         buffer = io.BytesIO()
         np.save(buffer, result, allow_pickle=False)
         partial = self.folder / f"{key}.{os.getpid()}.{threading.get_ident()}.partial"

@@ -12,6 +12,7 @@ KINDS = {
     "broadcast": "scenarios._finite:BroadcastScenario",
     "multihop": "scenarios._finite:MultihopScenario",
     "ellipsoid": "scenarios._finite:EllipsoidScenario",
+    "smooth": "scenarios._finite:SmoothScenario",
     "loss": "scenarios._teletraffic:LossScenario",
     "link": "scenarios._teletraffic:LinkScenario",
 }

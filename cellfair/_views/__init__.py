@@ -15,6 +15,7 @@ _VIEWS = {
     "broadcast": "finite",
     "multihop": "finite",
     "ellipsoid": "finite",
+    "smooth": "finite",
     "loss": "teletraffic",
     "link": "teletraffic",
 }

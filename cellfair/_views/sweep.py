@@ -15,7 +15,8 @@ def present(dataset: xr.Dataset) -> Page:
     """The page of a sweep."""
     keys = dataset.attrs["sweep"].split()
     summary = "mean_throughput" if "mean_throughput" in dataset else str(main_variable(dataset).name)
-    names = list(dict.fromkeys([name for name in ("capacity", summary) if name in dataset]))
+    wanted = dict.fromkeys(["capacity", "capacity_needed", summary, "blocking"])
+    names = [name for name in wanted if name in dataset]
     points = int(np.prod([dataset.sizes[key] for key in keys]))
     swept = " and ".join(dataset[key].long_name for key in keys)
     answers = [f"A sweep of {swept}, over {points} points.", *(_range(dataset[name]) for name in names)]
