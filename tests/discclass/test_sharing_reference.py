@@ -1,4 +1,4 @@
-"""The reference cases for allocations other than balanced fairness, and for the pooling results."""
+"""The reference cases for every sharing rule and for pooling. Those of teletraffic are tested with it."""
 
 import json
 from pathlib import Path
@@ -17,6 +17,47 @@ def network(given):
     if "usage" in given:
         return lp.Polytope(given["usage"], given["capacities"])
     return discclass.from_routes(given["capacities"], given["routes"])
+
+
+def means(model, demand):
+    found = discclass.throughput(model, demand, tolerance=1e-11).isel(load=0)
+    return {
+        "prob_empty": found.probability_empty,
+        "mean_flows": found.mean_flows,
+        "delay_per_bit": 1 / found.throughput,
+        "carried_load": found.get("carried"),
+    }
+
+
+def balanced_fair(given):
+    return means(discclass.Network(network(given), given.get("rate_limits")), given["loads"])
+
+
+def multirate_elastic(given):
+    link = {"capacities": [given["capacity"]], "routes": [[0]] * len(given["loads"])}
+    congestion = discclass.congestion(given["capacity"], given["rate_limits"], given["loads"])
+    return balanced_fair(given | link) | {"prob_demand_exceeds_capacity": congestion}
+
+
+def balanced_fair_delay_bounds(given):
+    bounds = discclass.delay_bounds(discclass.Network(network(given), given["rate_limits"]), given["loads"])
+    return balanced_fair(given) | {
+        "lower_bound": bounds.lower,
+        "tight_upper_bound": bounds.tight,
+        "store_and_forward_upper_bound": bounds.store_and_forward,
+    }
+
+
+def balanced_fair_finite_sources(given):
+    model = discclass.Network(network(given), given["rate_limits"], sources=given["sources"])
+    return means(model, np.multiply(given["sources"], given["loads_per_idle_source"]))
+
+
+def balanced_fair_state(given):
+    return {
+        "balance_function": discclass.BalanceFunction(network(given)).phi(given["flows"]),
+        "class_rates": allocations.Balanced().rates(network(given), given["flows"]),
+    }
 
 
 def chain(model, rule, given):
@@ -100,11 +141,16 @@ SOLVERS = {
     solver.__name__: solver
     for solver in (
         alpha_fair_state,
+        balanced_fair,
+        balanced_fair_delay_bounds,
+        balanced_fair_finite_sources,
+        balanced_fair_state,
         discriminatory_ps,
         flow_level,
         grid_proportional_fair,
         modified_pf_state,
         multipath,
+        multirate_elastic,
         ps_queue_network,
         store_and_forward,
         store_and_forward_state,
