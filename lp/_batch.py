@@ -32,6 +32,8 @@ def batch(capacity_set: CapacitySet) -> Batch:
         shares = np.ascontiguousarray((polytope.usage / polytope.capacities).T)
         work = np.count_nonzero(shares) + len(shares) + shares.shape[1] ** 2
         return Batch(partial(_busiest, shares), int(min(10**9, 4 * 10**10 // work)))
+    if (own := getattr(capacity_set, "_batch", None)) is not None:
+        return own
     if isinstance(capacity_set, SmoothSet):
         return Batch(partial(_smooth, capacity_set), capacity_set._state_budget)
     if isinstance(capacity_set, Hull | OnOffCells):

@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 
 from lp import CapacitySet, GeneratedHull, Hull, InputError, Schedule, Solution
 from lp._base import Backend
+from lp._batch import Batch
 from lp._checks import Floats, Ints, as_array, as_count, as_counts
+from lp._warm import fill_warm
 from radio._interference import ConflictGraph, ProtocolModel, Sinr
 from radio._schedules import list_schedules, valuable_schedules
 
@@ -27,7 +29,8 @@ class MultiHop(CapacitySet):
     `nodes` holds coordinates (or, with a conflict graph, may be their number), and class k passes the nodes
     `routes[k]`. `links[l]` is a sender and a receiver, and `usage[k, l]` counts class k's hops over it.
     A node takes part in one link at a time. Up to `max_listed` schedules are listed; beyond that they are
-    generated as needed. Scheduling is central and free, and there is no power control or fading.
+    generated as needed, but for a recursion ten times as many are listed.
+    Scheduling is central and free, and there is no power control or fading.
     """
 
     nodes: Floats | None
@@ -55,7 +58,7 @@ class MultiHop(CapacitySet):
         object.__setattr__(self, "links", np.array(list(numbers), np.int64))
         object.__setattr__(self, "usage", np.array(usage, np.float64))
         object.__setattr__(self, "interference", interference)
-        object.__setattr__(self, "max_listed", as_count("max_listed", max_listed, 0, 10**6))
+        object.__setattr__(self, "max_listed", as_count("max_listed", max_listed, 0, 10**5))
         object.__setattr__(self, "_state_budget", 20_000 if isinstance(self.link_set, Hull) else 1000)
 
     @property
@@ -71,6 +74,19 @@ class MultiHop(CapacitySet):
             return Hull(listed)
         alone = coupling.rates(np.eye(len(self.links))).diagonal()
         return GeneratedHull(alone, partial(valuable_schedules, coupling))
+
+    @cached_property
+    def _batch(self) -> Batch | None:
+        """For the many gauges of a recursion it pays to list more schedules than for one."""
+        links = self.link_set
+        if isinstance(links, GeneratedHull):
+            coupling = self.interference._couple(self.nodes, self.links)
+            if (listed := list_schedules(coupling, 10 * self.max_listed)) is None:
+                return None
+            links = Hull(listed)
+        work = 2000 + links.n_classes**2 * (len(links.rates) + 10 * links.n_classes)
+        speed = 4 if self.n_classes <= 3 else 1  # few classes reach high levels, which need fewer pivots
+        return Batch(partial(fill_warm, links, self.usage), max(2 * 10**10 * speed // work, 1000))
 
     def solve(self, demand: ArrayLike, backend: Backend = "compiled") -> Solution:
         """Find the least time in which the routes deliver `demand`; `link_schedule` shows how."""

@@ -13,6 +13,7 @@ from radio._interference import Coupling
 MAX_BRANCHES = 3 * 10**7
 _GOOD_ENOUGH = 3000  # branches after which any schedule that gains will do
 _KEPT = 8
+_STARTS = 40  # of the local search
 
 Flags = NDArray[np.bool_]
 
@@ -36,18 +37,63 @@ def valuable_schedules(coupling: Coupling, prices: Floats) -> Floats:
     worth = prices * coupling.rates(np.eye(len(prices))).diagonal()
     order = np.argsort(-worth, kind="stable")[: np.count_nonzero(worth > 1e-14)]
     square, values = np.ix_(order, order), (prices * coupling.scales)[order] / np.log(2)
-    found = np.zeros((_KEPT, len(order)), bool)
     sent = np.ascontiguousarray(coupling.leaks[square].T)
-    if not _branch(coupling.conflicts[square], values, coupling.floors[order], sent, found):
+    problem = coupling.conflicts[square], values, coupling.floors[order], sent
+    found = np.zeros((_STARTS, len(order)), bool)
+    _climb(*problem, found)
+    if not found.any() and not _branch(*problem, found[:_KEPT]):
         warnings.warn(
             f"The search for a better schedule stopped after {MAX_BRANCHES:,} branches without finding one. "
             "The capacity is reached by a real schedule, but is not proved to be the largest.",
             AccuracyWarning,
             stacklevel=2,
         )
-    active = np.zeros((_KEPT, len(prices)), bool)
+    active = np.zeros((_STARTS, len(prices)), bool)
     active[:, order] = found
-    return coupling.rates(active[active.any(axis=1)])
+    return coupling.rates(np.unique(active[active.any(axis=1)], axis=0))
+
+
+@kernel
+def _climb(conflicts: Flags, values: Floats, floors: Floats, sent: Floats, found: Flags) -> None:
+    """Local search from single links; a row of `found` gets its result if that is worth more than 1.
+
+    A move adds a link, and drops those that conflict with it. When no such move gains, a move may drop one
+    more, or only drop. This finds most schedules that gain, so that few searches need branch and bound.
+    """
+    count = len(values)
+    members, trial, winner = np.empty((3, count), np.int64)
+    for start in range(min(len(found), count)):
+        members[0], size, drops = start, 1, 0
+        best = values[start] * np.log1p(1.0 / floors[start])
+        while True:
+            won = 0
+            for dropped in range(0 if drops else -1, size * drops):
+                for added in range(-drops, count):
+                    length = 0
+                    for k in range(size):
+                        if k != dropped and (added < 0 or not conflicts[added, members[k]]):
+                            trial[length] = members[k]
+                            length += 1
+                    if added >= 0:
+                        trial[length] = added
+                        length += 1
+                    value = 0.0
+                    for k in range(length):
+                        noise = floors[trial[k]]
+                        for m in range(length):
+                            noise += sent[trial[m], trial[k]]
+                        value += values[trial[k]] * np.log1p(1.0 / noise)
+                    if value > best * (1 + 1e-12):
+                        best, won = value, length
+                        trial, winner = winner, trial
+            if won:
+                members, winner, size, drops = winner, members, won, 0
+            elif drops:
+                break
+            else:
+                drops = 1
+        for k in range(size * (best > 1.0 + 1e-9)):
+            found[start, members[k]] = True
 
 
 @kernel
