@@ -26,6 +26,7 @@ FAST_PATHS = {
     "active-set": active_set,
 }
 
+_CONTROLLED_BUDGET = 10**8  # with finite sources or admission control a state costs more
 _MOST_LINKS_TESTED = 200  # for being implied by several others together, which takes a linear programme each
 
 
@@ -92,7 +93,8 @@ def _fast_path(shares: Floats | None, network: Network, line: LoadLine, effort: 
 
 
 def _recursion(network: Network, line: LoadLine, effort: Effort) -> Outcome:
-    budget = effort.max_states or batch(network.capacity_set).budget
+    usual = batch(network.capacity_set).budget
+    budget = effort.max_states or (usual if network.is_open else min(usual, _CONTROLLED_BUDGET))
     levels, whole = deepest_level(network, line.peak, budget)
     started = whole | (levels_needed(network, line.peak, line.loads, effort.tolerance) <= levels)
     answer = unsolved(line)

@@ -6,12 +6,14 @@ from numpy.typing import ArrayLike
 from discclass._closed_forms import Solved
 from discclass._network import _per_class
 from discclass._structure import Routed, whole_units
+from discclass._tree import tree
 from lp import InputError
 from lp._checks import Floats, Ints, as_array, as_number
 from lp._jit import kernel
 
 MAX_UNITS = 10**7
 _MOST_WORK = 10**9  # units times distinct rate limits
+_FEW_STATES = 10**4
 _HUGE = 1e150
 
 
@@ -19,6 +21,10 @@ def link(network: Routed, demands: Floats) -> Solved:
     """Delays and log G, if there is one link and its rate limits are whole numbers of some unit."""
     if len(network.capacities) > 1:
         return None
+    with np.errstate(over="ignore"):
+        uncongested = np.prod(network.capacities[0] / network.rate_limits + 1)
+    if uncongested <= _FEW_STATES and (few := tree(network, demands)):  # needs no common unit, however fine
+        return few
     solved = _solve(network.capacities[0], network.rate_limits, demands)
     return solved and solved[:2]
 
@@ -54,12 +60,23 @@ def _solve(capacity: float, rate_limits: Floats, demands: Floats) -> tuple[Float
         loads, spare = np.bincount(kind, demand / unit, len(steps)), (capacity - demand.sum()) / unit
         log_scale = _occupancy(steps, loads, weights, epochs) * np.log(_HUGE)
         tops = np.array([weights[max(units - step + 1, 0) :].sum() for step in steps])
-        idle = np.cumsum(np.cumsum(weights, out=weights), out=weights)  # idle[c - 1] is W(c)
+        idle = _accumulate(_accumulate(weights))  # idle[c - 1] is W(c)
         fits = np.where(steps < units, idle[np.maximum(units - steps - 1, 0)], 0.0)
         delays[k] = (1 / spare + fits / (steps * idle[units - 1]))[kind] / unit
         log_constant[k] = log_scale + np.log(idle[units - 1] / spare)
         congested[k] = loads @ tops / idle[units - 1]
     return delays, log_constant, congested
+
+
+@kernel
+def _accumulate(values: Floats) -> Floats:
+    """Running sums in place, compensated, as millions of plain additions lose five digits."""
+    total = lost = 0.0
+    for n in range(len(values)):
+        term = values[n] - lost
+        values[n] = total + term
+        total, lost = values[n], (values[n] - total) - term
+    return values
 
 
 @kernel

@@ -69,6 +69,8 @@ def throughput(
             answer.log_constant[k] = _integrate_flows(network, line.peak, line.loads[k], values)
     rates, errors = rates * stable[:, None], errors * stable[:, None]
     values["converged"] = np.all(errors <= max(effort.tolerance, 2 * ROUNDING) * rates, axis=1)
+    if network.is_open:  # near capacity, 1 - load magnifies the rounding of the load
+        errors += rates * 4e-16 / np.maximum(1 - line.loads[:, None], 1e-14)
     values |= {"throughput": rates, "throughput_error": errors} | _means(network, line, answer, rates, stable)
     _warn(line, values, outcome, effort)
     methods = outcome.methods + ["approximation"] * (not exact.all())

@@ -60,8 +60,9 @@ def undominated(shares: Floats) -> Ints:
     for j in np.flatnonzero(kept)[::-1]:
         users = np.flatnonzero(shares[:, j])
         kept[j] = False
-        rivals = np.flatnonzero(kept & (shares[users[0]] > 0))
-        covers = shares[np.ix_(users, rivals)] >= shares[users, j, None] * (1 - 1e-13)
+        own = shares[users, j, None] * (1 - 1e-13)
+        rivals = np.flatnonzero(kept & (shares[users[0]] >= own[0]) & (shares[users[-1]] >= own[-1]))
+        covers = shares[np.ix_(users, rivals)] >= own
         kept[j] = not covers.all(axis=0).any()
     return np.flatnonzero(kept)
 

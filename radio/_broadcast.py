@@ -89,22 +89,26 @@ def _least_times(order: Ints, noise_steps: Floats, alone: Floats, demands: Float
     The power is the sum over k of noise_steps[k] (exp(D_k) - 1), where D_k is the rate in nats of receiver k
     and all worse ones. Its sum with the worst noise has a convex logarithm, so the steps never overshoot.
     """
-    noise = 0.0
-    for step in noise_steps:
-        noise += step
+    steps, onwards = np.empty((2, len(order)))  # of the receivers with a demand, from the worst
     for case in range(len(times)):
-        longest = total = 0.0
+        active, longest, total, noise = 0, 0.0, 0.0, 0.0
         for k in range(len(order) - 1, -1, -1):
-            total += demands[order[k], case]
-            longest = max(longest, total / alone[order[k]])
+            if demands[order[k], case] > 0.0:
+                total += demands[order[k], case]
+                longest = max(longest, total / alone[order[k]])
+                steps[active], onwards[active] = 0.0, total
+                active += 1
+            if active:
+                steps[active - 1] += noise_steps[k]
+                noise += noise_steps[k]
         speed = 1.0
-        for _ in range(200 if longest > 0.0 else 0):
-            onwards = power = slope = 0.0
-            for k in range(len(order) - 1, -1, -1):
-                onwards += demands[order[k], case] / longest
-                growth = np.expm1(speed * onwards)
-                power += noise_steps[k] * growth
-                slope += noise_steps[k] * onwards * (1.0 + growth)
+        for _ in range(200 if active > 1 else 0):
+            power = slope = 0.0
+            for k in range(active):
+                rate = onwards[k] / longest
+                growth = np.expm1(speed * rate)
+                power += steps[k] * growth
+                slope += steps[k] * rate * (1.0 + growth)
             change = np.log1p((power - 1.0) / (1.0 + noise)) * (power + noise) / slope
             speed -= change
             if change < 1e-8 * speed:
