@@ -9,16 +9,19 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from cellfair._page import Page, Table
 
-_MOST_ROWS = 16
+_MOST_ROWS = 20
 
 
 def print_table(table: Table) -> None:
-    """Print a table in aligned columns; of a long one, evenly spaced rows."""
-    rows = table.cells()
-    shown = rows[:: -(-len(rows) // _MOST_ROWS) or 1]
+    """Print a table in columns. A long one is thinned or, if its rows come in groups, cut to its ends."""
+    rows = shown = table.cells()
+    if len({row[0] for row in rows}) == len(rows) > _MOST_ROWS:
+        shown = rows[:: -(-len(rows) // _MOST_ROWS)]
+    elif len(rows) > _MOST_ROWS:
+        shown = [*rows[: _MOST_ROWS // 2 - 1], ["..."] * len(rows[0]), *rows[1 - _MOST_ROWS // 2 :]]
     lines = [[str(column) for column in table.rows.columns], *shown]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    print(table.title + (f" ({len(shown)} of {len(rows)} rows)" if len(shown) < len(rows) else ""))
+    print(table.title + (f" (the report has all {len(rows)} rows)" if len(shown) < len(rows) else ""))
     for line in lines:
         print("  " + "  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True)))
 
