@@ -14,7 +14,7 @@ from lp._batch import Batch
 from lp._checks import Floats, Ints
 from lp._jit import kernel
 
-_CHUNK = 4096  # states handled together, which stay in the processor's cache
+_CHUNK = 8192  # states handled together, which stay in the processor's cache
 _TRACE = 1e-40  # the relative demand that stands in for none, so that a class without traffic has a delay
 _NEGLIGIBLE = 1e-220  # of its level's weight; smaller weights are dropped before they become subnormal
 

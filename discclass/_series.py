@@ -12,6 +12,7 @@ from lp._checks import Floats
 MAX_LEVELS = 200_000
 MAX_LEVEL_STATES = 5 * 10**7  # two such levels take 0.9 GB
 ROUNDING = 1e-12
+_STATES_BETWEEN_CHECKS = 3 * 10**6
 _WORTHWHILE = 1e-3  # the recursion starts only if the budget is expected to reach this relative error
 
 
@@ -67,14 +68,14 @@ def level_sums(network: Network, peak: Floats, loads: Floats, tolerance: float, 
     """Run the recursion until every load meets the tolerance or the budget ends; one row for each level."""
     levels, whole = deepest_level(network, peak, budget)
     walk = open_levels if network.is_open else controlled_levels
-    sizes = np.diff(state_counts(class_limits(network, peak), levels)[-1], prepend=0)
-    rows, due = [], 3.0
+    states = state_counts(class_limits(network, peak), levels)[-1]
+    rows, checked = [], 0
     for n, row in enumerate(walk(network, batch(network.capacity_set), peak, levels)):
         rows.append(row)
         if whole and network.blocks:  # a small blocking probability lies wholly in the last levels
             continue
-        if n >= due or (n >= 3 and sizes[n] > 100_000):
-            due = 1.1 * n
+        if n >= 3 and (n >= 1.1 * checked or states[n] - states[checked] > _STATES_BETWEEN_CHECKS):
+            checked = n
             if sum_series(network, peak, loads, np.array(rows), False).errors.max() <= tolerance:
                 return _marked(rows, complete=False)
     return _marked(rows, complete=whole or len(rows) <= levels)

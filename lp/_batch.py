@@ -44,22 +44,37 @@ def batch(capacity_set: CapacitySet) -> Batch:
 
 @kernel(fastmath={"nnan", "nsz", "contract"})
 def _busiest(shares: Floats, demands: Floats, count: int, out: Floats) -> None:
-    times = np.empty(512)
+    """Three users of a resource are added in each pass, and the last pass also takes the maximum.
+
+    Without `abs`, which changes no value, the compiler makes a conditional store of that, and it is slow.
+    """
+    times, users = np.empty(512), np.zeros(shares.shape[1] + 2, np.int64)
     for start in range(0, count, 512):
         size = min(512, count - start)
         longest = out[start : start + size]
         for k in range(size):
-            longest[k] = times[k] = 0.0
+            longest[k] = 0.0
         for j in range(shares.shape[0]):
+            used = 0
             for i in range(shares.shape[1]):
-                share = shares[j, i]
-                if share > 0.0:
-                    amounts = demands[i, start : start + size]
+                users[used] = i
+                used += shares[j, i] > 0.0
+            for first in range(0, used, 3):
+                a, b, c = users[first], users[first + 1], users[first + 2]
+                p, q, r = shares[j, a], shares[j, b] * (first + 1 < used), shares[j, c] * (first + 2 < used)
+                x, y, z = demands[a, start:], demands[b, start:], demands[c, start:]
+                if used <= 3:
                     for k in range(size):
-                        times[k] += share * amounts[k]
-            for k in range(size):
-                longest[k] = times[k] if times[k] > longest[k] else longest[k]
-                times[k] = 0.0
+                        longest[k] = abs(max(longest[k], p * x[k] + q * y[k] + r * z[k]))
+                elif first == 0:
+                    for k in range(size):
+                        times[k] = p * x[k] + q * y[k] + r * z[k]
+                elif first + 3 < used:
+                    for k in range(size):
+                        times[k] += p * x[k] + q * y[k] + r * z[k]
+                else:
+                    for k in range(size):
+                        longest[k] = abs(max(longest[k], times[k] + p * x[k] + q * y[k] + r * z[k]))
 
 
 def _smooth(capacity_set: SmoothSet, demands: Floats, count: int, out: Floats) -> None:
