@@ -96,7 +96,8 @@ def interpolate(loads: ArrayLike, rates_alone: ArrayLike, light: ArrayLike, heav
         rational = 1 + start * r / (1 - r + at_capacity * r)
         guarded = np.exp(start * r + (np.log(end) - start) * r**2)
         straight = np.abs(start) < 1e-12
-        falling = (1 - r) * np.where(straight, 1.0, np.where(at_capacity > 0, rational, guarded))
+        regular = (at_capacity > 0) & (np.abs(end - 1) > 1e-9)
+        falling = (1 - r) * np.where(straight, 1.0, np.where(regular, rational, guarded))
         level = np.where(start > -1e-12, 1 - (1 - start) * r, 1 / (1 + (1 - start) * r))
     return alone * np.where(r < 1, np.where(end > 0, falling, level), 0.0)
 
