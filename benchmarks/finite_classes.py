@@ -1,0 +1,117 @@
+"""Speed and memory of balanced fairness with finitely many classes.
+
+Run `python benchmarks/finite_classes.py`.
+"""
+
+import itertools
+import sys
+import tracemalloc
+import warnings
+from functools import partial
+from math import comb
+
+from _harness import in_own_process, seconds, show
+
+# isort: split
+import numpy as np
+
+import discclass
+import lp
+import radio
+
+ROUTES, DEMAND = [(0, 1), (0, 2), (1, 2)], (0.475, 0.475, 0.475)
+LARGE = {"three": (3, 0.95, 1e-6), "six": (4, 0.7, 1e-4)}  # stars: links, load and tolerance
+
+
+def by_hand(levels: int) -> float:
+    """The recursion on the three-link star as one would write it with a dict; gives class 0's throughput."""
+    phi, constant, flows = {(0, 0, 0): 1.0}, 1.0, 0.0
+    for n in range(1, levels + 1):
+        for a, b in itertools.combinations_with_replacement(range(n + 1), 2):
+            x = (a, b - a, n - b)
+            below = [DEMAND[i] * phi.get((*x[:i], x[i] - 1, *x[i + 1 :]), 0.0) for i in range(3)]
+            phi[x] = weight = max(sum(below[i] for i in users) for users in ROUTES)
+            constant += weight
+            flows += x[0] * weight
+    return DEMAND[0] * constant / flows
+
+
+def recursion() -> None:
+    work = partial(discclass.throughput, discclass.star([1, 1, 1]), DEMAND, tolerance=1e-10)
+    states, levels = work().states, 120
+    compiled = seconds(work) / states
+    plain = seconds(partial(by_hand, levels), warm_up=False) / comb(levels + 3, 3)
+    show("three classes, a Python dict, per state", plain * 1e9, "ns")
+    show("three classes, compiled, per state", compiled * 1e9, "ns")
+    show("  times faster", plain / compiled, least=500)
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    top = next(n for n in itertools.count() if comb(n + 3, 3) >= states)
+    show(f"  peak memory for {states:,} states", peak / 1e6, "MB")
+    show(
+        "  as a number of its last levels, with spare room and buffers", peak / (8 * comb(top + 2, 2)), most=3
+    )
+
+
+def large(name: str) -> None:
+    links, load, tolerance = LARGE[name]
+    star = discclass.star(np.ones(links))
+    found = discclass.throughput(star, np.ones(star.n_classes), [load], tolerance=tolerance, method="exact")
+    assert found.converged.all()
+    print(found.states)
+
+
+def large_runs() -> None:
+    for name, (_, load, tolerance) in LARGE.items():
+        wall, megabytes, states = in_own_process([__file__, name])
+        show(
+            f"{name} classes at load {load} to {tolerance:g}: {int(states):,} states, whole process",
+            wall,
+            "s",
+        )
+        show("  peak memory", megabytes, "MB", most=2000)
+
+
+def multirate_link() -> None:
+    times = {}
+    for units in (10**4, 10**5, 10**6):
+        link = discclass.Network(lp.Polytope(np.ones((3, 1)), [units]), [1, 20, 300])
+        loads = np.linspace(0.5, 0.99, 20)
+        times[units] = seconds(partial(discclass.throughput, link, [4, 3, 2.5], loads)) / len(loads)
+        show(f"multi-rate link of {units:,} units, per load", times[units] * 1e3, "ms")
+    show("  growth from 10^4 to 10^6 units (100 is linear)", times[10**6] / times[10**4], most=150)
+
+
+def approximation() -> None:
+    rng = np.random.default_rng(0)
+    network = discclass.from_routes(rng.uniform(1, 2, 300), [rng.permutation(300)[:5] for _ in range(1000)])
+    work = partial(
+        discclass.throughput, network, np.ones(1000), np.arange(1, 10) / 10, method="approximation"
+    )
+    show("approximation and bounds, 1,000 classes on 300 links, 9 loads", seconds(work), "s")
+
+
+def mesh() -> None:
+    numbers, nodes = np.arange(25).reshape(5, 5), [[x, y] for y in range(5) for x in range(5)]
+
+    def work(interference: radio.Sinr | radio.ProtocolModel) -> None:
+        network = radio.MultiHop(nodes, numbers.tolist() + numbers.T.tolist(), interference)
+        discclass.throughput(network, np.ones(10), [0.5], method="approximation")
+
+    for name, model in {"protocol model": radio.ProtocolModel(0.2), "SINR": radio.Sinr(3, 0.05)}.items():
+        show(
+            f"5 x 5 mesh, ten routes, {name}: capacity and approximation",
+            seconds(partial(work, model), 1),
+            "s",
+        )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", lp.AccuracyWarning)
+    if sys.argv[1:]:
+        large(sys.argv[1])
+    else:
+        for part in (recursion, large_runs, multirate_link, approximation, mesh):
+            part()
