@@ -253,7 +253,7 @@ def _dataset(
 ) -> xr.Dataset:
     variables: dict[str, Any] = {}
     for name, estimate in estimates.items():
-        comment = "NaN where the runs saw no flow of the class" * bool(np.isnan(estimate.value).any())
+        comment = "NaN for a class of which no flow ended" * bool(np.isnan(estimate.value).any())
         variables |= estimate.variables(name, *_DESCRIPTIONS[name], comment)
     coordinates = {"flow_class": variable(_CLASS, np.arange(len(estimates["blocking"].value)), "1", "class")}
     if levels is not None:

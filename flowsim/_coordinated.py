@@ -30,6 +30,7 @@ from lp._checks import Floats, Ints, as_array, as_counts, as_number
 _BUDGET = 3e8
 _REPLICATIONS = 32
 _BLOCK_WORK = 4e6
+_UNSEEN = "NaN at a position that no tagged flow reached within the budget"
 
 
 class RadioModel(Protocol):
@@ -94,7 +95,7 @@ def simulate_coordinated(
         values = rates[count:], stable / np.sum(shares / alone[:count]), 0 if stable else np.inf, quantiles
         estimates = [Estimate.exact(value) for value in values]
     variables = (
-        estimates[0].variables("throughput", ("position",), "rate", "flow throughput")
+        estimates[0].variables("throughput", ("position",), "rate", "flow throughput", _UNSEEN)
         | estimates[1].variables("mean_throughput", (), "rate", "mean flow throughput")
         | estimates[2].variables("mean_flows", (), "1", "mean number in progress")
         | estimates[3].variables(
@@ -123,10 +124,9 @@ def _mode_rates(model: RadioModel, name: str, places: ArrayLike) -> tuple[Ints, 
 
 
 def _run(rounds: Rounds, system: Cells, load: float, levels: Floats) -> tuple[list[Estimate], float]:
-    flows = min(1 / (1 - load), system.max_flows)
-    cost = (
-        1 + flows / 8 if system.keys is not None else 10 + flows**3 / 5 + flows * system.rates.shape[1] / 10
-    )
+    cells, modes = system.cells.max() + 1, system.rates.shape[1]
+    flows = min(load * np.sqrt(cells) / (1 - load), system.max_flows)  # in progress, roughly
+    cost = 1 + flows / 8 if system.keys is not None else 10 + flows**2 * (flows * cells / 7 + modes / 4)
     cost *= 1 + (len(system.cells) > len(system.arrival_rates)) * flows / system.spacing
     longest = _BLOCK_WORK / cost
     rounds.plan(min(max(10 / (1 - load) ** 2, 500), longest), longest, _REPLICATIONS, _REPLICATIONS * cost)

@@ -62,7 +62,11 @@ def replicate(system: Cells, flows: int, seed: Seed) -> np.ndarray:
     records = new_records(1, 0, 1, tagged=(len(system.cells) - len(system.arrival_rates), 2))
     general = system.keys is None
     schedules = (
-        (new_schedule(room, width), new_schedule(room, width), new_workspace(room, width))
+        (
+            new_schedule(room, width),
+            new_schedule(room, width),
+            new_workspace(room, width, system.rates.shape[1]),
+        )
         if general
         else None
     )

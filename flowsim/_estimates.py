@@ -21,7 +21,6 @@ TIME, AREA, SQUARE, BUSY, SERVED, ARRIVED, BLOCKED, FIRST, LAST = range(9)
 COLUMNS = 9
 
 WARM_UP = 0.25  # as a share of the measured run
-_STOPPING = 1.0  # stopping at a tolerance favours the rounds whose spread came out small
 _OCTAVES = 20  # of throughput that a histogram spans, down from the top rate
 
 
@@ -102,7 +101,7 @@ def ratio(above: Floats, below: Floats, relative_bias: ArrayLike = 0.0) -> Estim
         spread = np.sqrt((residuals**2).sum(axis=0))
         skewness = np.abs(np.nan_to_num((residuals / spread) ** 3).sum(axis=0))
         quantile = stdtrit(np.maximum(0.85 * seen - 1, 1), 0.975)
-        quantile = quantile * _STOPPING + skewness * (2 * quantile**2 + 1) / 6
+        quantile = quantile + skewness * (2 * quantile**2 + 1) / 6
         sampling = np.where(seen > 3, spread * np.sqrt(count / (count - 1)) * quantile, np.inf)
         bias = np.where(np.isinf(relative_bias) | (seen == 0), np.inf, np.abs(value) * relative_bias)
     return Estimate(value, sampling, bias)

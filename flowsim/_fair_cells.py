@@ -13,6 +13,7 @@ from lp._jit import kernel
 POINT, RATE = range(2)  # the first columns of a flow
 _GAP = 1e-6  # the schedule is within this share of the best, in the geometric mean of the rates
 _STEPS = 2000
+_ROUGH, _FINE = 1e-2, 1e-14  # squared Newton decrements below which a better row is looked for
 
 
 def pair_keys(cells: Ints, rates: Floats) -> Floats | None:
@@ -62,10 +63,10 @@ def new_schedule(flows: int, cells: int) -> tuple[np.ndarray, Floats]:
     return np.zeros((rows, cells + 1), np.int64), np.zeros(rows + 1)
 
 
-def new_workspace(flows: int, cells: int) -> tuple[Floats, Floats, Floats, Floats]:
+def new_workspace(flows: int, cells: int, modes: int) -> tuple[Floats, Floats, Floats, Floats]:
     """Room for Newton's method."""
     rows = 2 * flows + 2
-    return np.zeros((rows, rows)), np.zeros((rows, cells)), np.zeros(rows), np.zeros(cells)
+    return np.zeros((rows, rows)), np.zeros((rows, cells)), np.zeros(rows), np.zeros((cells + 1, modes))
 
 
 @kernel(_nrt=False)
@@ -100,7 +101,7 @@ def forget_flow(schedule: tuple, flow: int) -> None:
                 break
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, fastmath={"reassoc", "contract"})
 def _solve(matrix: Floats, vector: Floats, size: int) -> float:
     """Solve in place by Cholesky's method, and return the Newton decrement, squared."""
     decrement = 0.0
@@ -122,28 +123,35 @@ def _solve(matrix: Floats, vector: Floats, size: int) -> float:
     return decrement
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, fastmath={"nnan", "nsz"})
 def _best_row(flows: Floats, count: int, cells: Ints, rates: Floats, best: Floats, row: Ints) -> float:
-    """The mode, and the flow in each cell, with the largest sum of rate over the flow's present rate."""
-    largest = 0.0
-    for mode in range(rates.shape[1]):
-        for cell in range(len(best)):
-            best[cell] = 0
-        total = 0.0
-        for i in range(count):
-            point = int(flows[i, POINT])
-            gain = max(rates[point, mode] / flows[i, RATE] - best[cells[point]], 0.0)
-            best[cells[point]] += gain
-            total += gain
-        if total > largest:
-            largest, row[-1] = total, mode
-    for cell in range(len(best)):
-        best[cell], row[cell] = 0, -1
+    """The mode, and the flow in each cell, with the largest sum of rate over the flow's present rate.
+
+    `best` has a row of modes for each cell, and one for their sum.
+    """
+    width, modes = len(best) - 1, best.shape[1]
+    for cell in range(width + 1):
+        for mode in range(modes):
+            best[cell, mode] = 0
+    for i in range(count):
+        point, price = int(flows[i, POINT]), 1 / flows[i, RATE]
+        own, offered = best[cells[point]], rates[point]
+        for mode in range(modes):
+            own[mode] = max(own[mode], offered[mode] * price)
+    for cell in range(width):
+        row[cell] = -1
+        for mode in range(modes):
+            best[width, mode] += best[cell, mode]
+    chosen = 0
+    for mode in range(modes):
+        if best[width, mode] > best[width, chosen]:
+            chosen = mode
     for i in range(count):
         point = int(flows[i, POINT])
-        if rates[point, row[-1]] / flows[i, RATE] > best[cells[point]]:
-            best[cells[point]], row[cells[point]] = rates[point, row[-1]] / flows[i, RATE], i
-    return largest
+        if 0 < rates[point, chosen] * (1 / flows[i, RATE]) >= best[cells[point], chosen]:
+            row[cells[point]] = i
+    row[width] = chosen
+    return best[width, chosen]
 
 
 @kernel(_nrt=False)
@@ -155,7 +163,7 @@ def share(flows: Floats, count: int, cells: Ints, rates: Floats, schedule: tuple
     """
     rows, weights = schedule
     hessian, gains, step, best = workspace
-    width, work = len(best), 0.0
+    width, work, settled = len(best) - 1, 0.0, _ROUGH
     for _ in range(_STEPS):
         size = int(weights[-1])
         for i in range(count):
@@ -174,7 +182,7 @@ def share(flows: Floats, count: int, cells: Ints, rates: Floats, schedule: tuple
                 rows[row, width], weights[row], weights[-1] = np.argmax(rates[point]), 1 / count, row + 1
         if weights[-1] > size:
             continue
-        total = 0.0
+        total = excess = 0.0
         for row in range(size):
             total += weights[row]
             step[row] = -count
@@ -182,6 +190,7 @@ def share(flows: Floats, count: int, cells: Ints, rates: Floats, schedule: tuple
                 if rows[row, cell] >= 0:
                     gains[row, cell] /= flows[rows[row, cell], RATE]
                     step[row] += gains[row, cell]
+            excess = max(excess, abs(step[row]))
             for other in range(row + 1):
                 value = 0.0
                 for cell in range(width):
@@ -189,16 +198,18 @@ def share(flows: Floats, count: int, cells: Ints, rates: Floats, schedule: tuple
                 hessian[row, other] = value
         decrement = _solve(hessian, step, size)
         work += size * size * (size / 6 + width) + 100
-        if decrement < 1e-15 * count:
-            work += 2 * count * rates.shape[1]
-            if _best_row(flows, count, cells, rates, best, rows[size]) * total <= count * (1 + _GAP):
+        if decrement < settled * count:
+            work += (count + 2 * width) * rates.shape[1] / 2
+            gain = _best_row(flows, count, cells, rates, best, rows[size])
+            if gain * total <= count * (1 + _GAP):
                 for i in range(count):
                     flows[i, RATE] /= total
                 return work
-            if size + 2 >= len(rows):
-                break
-            weights[size], weights[-1] = 0, size + 1
-            continue
+            if gain - count > 2 * excess or decrement < _FINE * count:
+                if size + 2 >= len(rows):
+                    break
+                weights[size], weights[-1] = 0, size + 1
+                continue
         length, leaving = 1 / (1 + math.sqrt(decrement)) if decrement > 0.1 else 1.0, -1
         for row in range(size):
             if weights[row] + length * step[row] < 0:
@@ -206,5 +217,7 @@ def share(flows: Floats, count: int, cells: Ints, rates: Floats, schedule: tuple
         for row in range(size):
             weights[row] = max(weights[row] + length * step[row], 0.0)
         if leaving >= 0:
+            if not length:  # a row was added too early
+                settled = max(settled / 100, _FINE)
             _drop_row(rows, weights, leaving)
     return -1.0

@@ -32,6 +32,7 @@ _REPLICATIONS = 16
 _LONGEST = 2**20
 _COPY_WORK = 2  # the work on copies of the run, relative to that on the run itself
 _PATTERNS = 64
+_GUESS = "only a rough guess where the error is infinite"
 _NO_FLOWS = "NaN in a cell that had no flows"
 
 
@@ -97,7 +98,7 @@ def simulate_on_off(
         raise InputError(f"pixel {p} has traffic, but no rate while all cells send; give it weight 0")
     highest[lowest == 0] = 0
     bands, idle = _bands(lowest[:count], highest[:count], shares), np.zeros(pixels.n_cells, bool)
-    network = Network(places, rate_table, lowest, bands, traffic * shares / size, size, idle, pixels.n_cells)
+    network = Network(places, rate_table, lowest, bands, traffic * shares / size, size, idle, 2**62)
     network = network.with_saturated(_surely_overloaded(pixels, rate_table, traffic * shares, lowest[:count]))
     found = None
     if network.arrival_rates.any():
@@ -112,7 +113,7 @@ def simulate_on_off(
     stable = not network.saturated.any()
     variables = (
         found.mean.replaced(not stable, 0).variables("mean_throughput", (), "Mbit/s", "mean flow throughput")
-        | found.positions.variables("throughput", ("position",), "Mbit/s", "flow throughput")
+        | found.positions.variables("throughput", ("position",), "Mbit/s", "flow throughput", _GUESS)
         | found.loads.variables("cell_load", ("cell",), "1", "share of time sending")
         | found.cells.variables(
             "cell_throughput", ("cell",), "Mbit/s", "cell's mean flow throughput", _NO_FLOWS
@@ -150,25 +151,32 @@ def _run(rounds: Rounds, network: Network) -> tuple[Network, np.ndarray, _Findin
     while rounds.go_on(worst):
         records = rounds.run(replicate, network, lengthen=bias > 1e-3)
         found = _assess(network, records)
-        overloaded = found.loads.value - 2 * found.loads.sampling > 1
-        if overloaded.any():
-            network = network.with_saturated(overloaded)
+        copies, copy_work = records["copies"].sum(axis=0)
+        if copies:  # the first round has one in each run, to find their cost
+            flow_cost = (records["work"].sum() - copy_work) / records["sums"][:, -1, ARRIVED].sum()
+            spacing = max(copy_work / copies / flow_cost / _COPY_WORK, cells / tagged_cells / 2, 1)
+            network = replace(network, spacing=int(spacing))
+        overall = found.loads.sampling.max() if network.saturated.any() else found.mean.worst
+        worst, bias = max(overall, found.positions.worst), np.inf if found.unsettled else found.bias
+        if (overloaded := found.loads.value - 2 * found.loads.sampling > 1).any():
+            network, worst = network.with_saturated(overloaded), np.inf
             if not network.arrival_rates.any():
                 break
             found, arrived = _assess(network, records), records["sums"][..., ARRIVED].sum(axis=0)
             found = replace(found, unsettled=found.unsettled + arrived[:-1] @ overloaded / arrived[-1])
             rounds.forget()
-            worst = bias = np.inf
-            continue
-        overall = found.loads.sampling.max() if network.saturated.any() else found.mean.worst
-        worst, bias = max(overall, found.positions.worst), np.inf if found.unsettled else found.bias
-        copies, copy_work = records["copies"].sum(axis=0)
-        if copies:
-            flow_cost = (records["work"].sum() - copy_work) / records["durations"][..., 0].sum()
-            spacing = max(copy_work / copies / flow_cost / _COPY_WORK, cells / tagged_cells / 2, 1)
-            network = replace(network, spacing=int(spacing))
     capped = Estimate(np.minimum(found.loads.value, 1), found.loads.sampling, found.loads.bias)
-    return network, records, replace(found, loads=capped), worst
+    return network, records, replace(found, loads=capped, positions=_guessed(network, found)), worst
+
+
+def _guessed(network: Network, found: _Findings) -> Estimate:
+    """The positions' throughput; where no tagged flow has ended, a guess from the loads."""
+    if not (unseen := np.isnan(found.positions.value)).any():
+        return found.positions
+    count, loads = len(network.arrival_rates), np.minimum(found.loads.value, 1)
+    rates = mean_rates(network.pixels, network.table, loads[:, None])[0]
+    guess = rates * np.maximum(1 - loads, 1 / MAX_FLOWS)[network.pixels.serving]
+    return replace(found.positions, value=np.where(unseen, guess[count:], found.positions.value))
 
 
 def _assess(network: Network, records: np.ndarray) -> _Findings:

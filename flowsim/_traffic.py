@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from discclass.allocations._base import per_class
@@ -42,7 +43,7 @@ class Traffic:
         think_time: ArrayLike = 0.0,
         think_times: Law | str = "exponential",
     ) -> None:
-        amounts = as_array("demand", demand, 1)
+        amounts = as_array("demand", np.atleast_1d(as_array("demand", demand)), 1)
         count = as_count("the number of simulated classes", len(amounts), 1, MAX_CLASSES)
         laws = list(sizes) if isinstance(sizes, list | tuple) else [sizes] * count
         if len(laws) != count:
