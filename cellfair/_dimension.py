@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -89,6 +90,7 @@ def command(
     scheme: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Replaces the scenario's schemes. Repeatable.")
     ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write dimension.csv there.")] = None,
     jobs: Annotated[int | None, typer.Option(metavar="N", help="Workers. Default: all cores.")] = None,
     seed: Annotated[int | None, typer.Option(metavar="S", help="Replaces the scenario's seed.")] = None,
 ) -> None:
@@ -114,3 +116,20 @@ def command(
         )
         if at.uncovered_traffic > 0:
             print(f"Of the traffic, {percent(float(at.uncovered_traffic))} has no coverage and is left out.")
+    if out:
+        _export(result, out)
+
+
+def _export(result: xr.Dataset, out: Path) -> None:
+    from cellfair._page import csv_bytes
+    from cellfair._views.cellular import with_units
+    from lp import InputError
+
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        (out / "dimension.csv").write_bytes(
+            csv_bytes(with_units(result.to_dataframe().reset_index(), result))
+        )
+    except OSError as error:
+        raise InputError(f"cannot write to the folder {out}: {error.strerror}") from None
+    print(f"Table: {out / 'dimension.csv'}")

@@ -8,7 +8,9 @@ from cellfair._page import Page, Table, csv_bytes
 from cellfair._views import cellular_curves, cellular_maps
 from cellfair._views.cellular_geojson import geojson_files
 from cellfair._views.cellular_words import answers, estimate, ordinal, shown_level
+from scenarios.readers import Projection
 
+_SUFFIXES = {"Mbit/s": "_mbps", "MHz": "_mhz", "m": "_m", "degree": "_deg", "dBm": "_dbm"}
 _MOST_CELLS = 200  # in the report's table; cells.csv has all
 
 
@@ -36,7 +38,15 @@ def present(dataset: xr.Dataset) -> Page:
     if "path_throughput" in dataset:
         plates.append(cellular_curves.along_path(dataset, level))
         exports["path.csv"] = _long(dataset, "scheme", "traffic", "distance")
-    files = {name: csv_bytes(rows) for name, rows in exports.items()} | geojson_files(dataset, level)
+    if dataset.attrs["crs"]:
+        rows = exports["cells.csv"]
+        rows["longitude"], rows["latitude"] = Projection(dataset.attrs["crs"]).to_degrees(
+            rows[["cell_x", "cell_y"]]
+        )
+    files = {
+        name: csv_bytes(rows if name == "result.csv" else with_units(rows, dataset))
+        for name, rows in exports.items()
+    } | geojson_files(dataset, level)
     assumptions = [
         "Throughput is a download's mean size over its mean duration, while it shares its cell with others. "
         "Users do not move. Percentiles are over the covered traffic. Errors are 95 % half-widths of the "
@@ -44,6 +54,13 @@ def present(dataset: xr.Dataset) -> Page:
         *dataset.attrs["assumptions"].splitlines(),
     ]
     return Page(answers(dataset, level), tables, plates, assumptions, files)
+
+
+def with_units(rows: pd.DataFrame, dataset: xr.Dataset) -> pd.DataFrame:
+    """The table with each variable's unit in its heading."""
+    return rows.rename(
+        columns={k: f"{k}{_SUFFIXES.get(v.attrs['units'], '')}" for k, v in dataset.variables.items()}
+    )
 
 
 def _long(dataset: xr.Dataset, *dimensions: str) -> pd.DataFrame:

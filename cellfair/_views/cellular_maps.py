@@ -7,7 +7,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 import xarray as xr
-from matplotlib import patheffects, ticker
+from matplotlib import font_manager, patheffects, ticker
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.lines import Line2D
@@ -41,7 +41,10 @@ def best_server(dataset: xr.Dataset) -> Plate:
     _name_sites(dataset, axes, limiting)
     _legend(figure, handles + _places(dataset, axes))
     axes.set_title("Best server")
-    return Plate("best-server", "The area that each cell serves. Colours only tell neighbours apart.", figure)
+    caption = "The area that each cell serves. Colours only tell neighbours apart."
+    if _frame(dataset)[1]:
+        caption += " A small, far part of the area lies off the maps; it counts in all results."
+    return Plate("best-server", caption, figure)
 
 
 def sinr(dataset: xr.Dataset) -> Plate:
@@ -91,6 +94,15 @@ def throughput(dataset: xr.Dataset, level: int) -> Plate:
     )
 
 
+def drawable(name: str, cell: int, longest: int) -> str:
+    """A name to draw, shortened if need be; the cell's number if the font lacks its letters."""
+    font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
+    name = " ".join(name.split())
+    if not all(font.get_char_index(ord(letter)) for letter in name):
+        return f"cell no. {cell + 1}"
+    return plain(name if len(name) <= longest else f"{name[: longest - 8]}…{name[-7:]}")
+
+
 def _unit(dataset: xr.Dataset) -> float:
     """Metres in a unit of the axes."""
     return 1000.0 if max(np.ptp(dataset.x.values), np.ptp(dataset.y.values)) > 2000 else 1.0
@@ -103,8 +115,28 @@ def _extent(dataset: xr.Dataset) -> np.ndarray:
     )
 
 
+def _frame(dataset: xr.Dataset) -> tuple[np.ndarray, bool]:
+    """What the maps show, and whether that leaves out small far islands, which would shrink the rest."""
+    limits, inside, cut = _extent(dataset), dataset.best_server.values > -2, False
+    for axis in (0, 1):
+        counts = inside.sum(axis=axis)
+        used = np.flatnonzero(counts)
+        runs = np.split(used, 1 + np.flatnonzero(np.diff(used) > 0.3 * len(counts)))
+        main = max(runs, key=lambda run: counts[run].sum())
+        if len(runs) > 1 and counts[main].sum() > 0.9 * counts.sum():
+            edges = np.linspace(limits[2 * axis], limits[2 * axis + 1], len(counts) + 1)
+            limits[2 * axis : 2 * axis + 2], cut = edges[[main[0], main[-1] + 1]], True
+    span = max(limits[1] - limits[0], limits[3] - limits[2])
+    for axis, name in enumerate("xy"):  # positions and a path may lie a little outside the area
+        marks = np.append(dataset[f"position_{name}"], dataset.get(f"path_{name}", [])) / _unit(dataset)
+        low, high = limits[2 * axis : 2 * axis + 2]
+        marks = np.append(marks[(marks > low - span / 2) & (marks < high + span / 2)], [low, high])
+        limits[2 * axis : 2 * axis + 2] = marks.min(), marks.max()
+    return limits, cut
+
+
 def _panels(dataset: xr.Dataset, count: int) -> tuple[Any, list[Any]]:
-    west, east, south, north = _extent(dataset)
+    west, east, south, north = _frame(dataset)[0]
     margin = 0.04 * max(east - west, north - south)
     aspect = float(np.clip((north - south + 2 * margin) / (east - west + 2 * margin), 0.25, 1.5))
     columns = 1 if count == 1 or aspect < 0.45 else 3 if count == 3 else 2
@@ -151,16 +183,19 @@ def _sites(dataset: xr.Dataset, axes: Any, scale: float = 1) -> list[Any]:
 
 
 def _name_sites(dataset: xr.Dataset, axes: Any, limiting: np.ndarray) -> None:
-    """All names where there is room, and else those of the limiting cells' sites."""
+    """The limiting cells' sites, and in a small network the others, wherever a name has room."""
     names, firsts = np.unique(dataset.site.values, return_index=True)
-    if len(names) > _MOST_LABELS:
-        firsts = firsts[np.isin(names, dataset.site.values[limiting])][:6]
-    for cell in firsts:
+    limits = np.isin(names, dataset.site.values[limiting])
+    span, taken = max(np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim())), np.zeros((0, 3))
+    for cell in [*firsts[limits][:_MOST_LABELS], *firsts[~limits & (len(names) <= _MOST_LABELS)]]:
         place = dataset.cell_x.values[cell] / _unit(dataset), dataset.cell_y.values[cell] / _unit(dataset)
-        name = str(dataset.site.values[cell])
-        text = plain(name if len(name) < 20 else name[:18] + "…")
+        name = drawable(dataset.site.values[cell], cell, 20)
+        x, y, half_width = place[0] / span, place[1] / span, 0.007 * len(name)
+        if np.any((np.abs(taken[:, 0] - x) < taken[:, 2] + half_width) & (np.abs(taken[:, 1] - y) < 0.025)):
+            continue
+        taken = np.vstack([taken, [x, y, half_width]])
         style = {"ha": "center", "va": "top", "fontsize": 7.5, "path_effects": _HALO, "in_layout": False}
-        axes.annotate(text, place, (0, -6), textcoords="offset points", zorder=5, **style)
+        axes.annotate(name, place, (0, -6), textcoords="offset points", zorder=5, **style)
 
 
 def _places(dataset: xr.Dataset, axes: Any) -> list[Any]:

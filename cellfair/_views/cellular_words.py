@@ -27,7 +27,7 @@ def answers(dataset: xr.Dataset, level: int) -> list[str]:
     area, traffic = float(dataset.uncovered_area), float(dataset.uncovered_traffic)
     if not (area or traffic):
         return [*sentences, "The whole area has coverage."]
-    lost = f"{percent(area)} of the area and {percent(traffic)} of the traffic have no coverage."
+    lost = f"There is no coverage for {percent(area)} of the area and {percent(traffic)} of the traffic."
     return [*sentences, f"{lost} That traffic counts as offered, but is left out of loads and percentiles."]
 
 

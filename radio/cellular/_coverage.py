@@ -39,7 +39,7 @@ class Coverage:
     ) -> "Coverage":
         """The coverage under a propagation model, in time and memory linear in the number of points.
 
-        With more than 128 cells and 20 million links, the power of far cells is estimated from a few
+        With more than 256 cells and 20 million links, the power of far cells is estimated from a few
         points in each neighbourhood. `pool` is a `contclass.Pool`.
         """
         points = as_points("points_m", points_m)

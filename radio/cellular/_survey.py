@@ -15,11 +15,11 @@ from radio.propagation._fields import Singles
 
 _TILE = 4096  # points, at most
 _TILES_PER_BLOCK = 16
-_PROBES = 48
+_PROBES = 96
 _NEAREST_SITES = 12  # around a tile, whatever the probes say
-_STRONGEST_SITES = 18  # more, chosen at the probes
+_STRONGEST_SITES = 24  # more, chosen at the probes
 _CHUNK = 16384
-_WHOLE_UP_TO = 128  # cells: so few are all evaluated everywhere
+_WHOLE_UP_TO = 256  # cells: so few are all evaluated everywhere
 
 
 def split(points_m: Floats, n_cells: int, exact: bool) -> list[list[Ints]]:

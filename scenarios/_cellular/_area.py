@@ -88,9 +88,11 @@ def _surroundings(network: Network) -> tuple[Any, str]:
         hexagons = shapely.polygons(sites[:, None] + radius * np.column_stack([np.cos(turns), np.sin(turns)]))
         return shapely.union_all(hexagons), "the sites' hexagons"
     spacing, points = max(network.cells.spacing_m, 100), shapely.multipoints(sites)
-    near = shapely.union_all(shapely.buffer(shapely.points(sites), 1.5 * spacing))
+    near = shapely.union_all(shapely.buffer(shapely.points(sites), 2.5 * spacing))
     # Growing and shrinking fills the gaps between neighbours, but not the way to a lone far site.
-    shape = (near.buffer(-spacing) & points.convex_hull.buffer(spacing / 2)).simplify(spacing / 200)
+    parts = shapely.get_parts(near.buffer(-2 * spacing))
+    filled = shapely.union_all(shapely.polygons(shapely.get_exterior_ring(parts)))
+    shape = (filled & points.convex_hull.buffer(spacing / 2)).simplify(spacing / 200)
     return shape, f"the land between the sites and {spacing / 2:.0f} m around them (set area_m to change it)"
 
 

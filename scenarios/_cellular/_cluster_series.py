@@ -69,8 +69,11 @@ class ClusterSeries:
         thinned = len(self.members) > 1 and np.bincount(self._cells[: len(self._weights)]).max() > self._nodes
         return 2 * abs(self._problem(self._anchors[:1], 0.1)[1] / self.work - 1) if thinned else 0.0
 
-    def solve(self, traffic_mbps: Floats, effort: Effort) -> tuple[list[Answer], float]:
-        """The answer at each traffic, and the nominal seconds spent."""
+    def solve(self, traffic_mbps: Floats, effort: Effort, doubt: float) -> tuple[list[Answer], float]:
+        """The answer at each traffic, and the nominal seconds spent.
+
+        `doubt` is the relative error that the load already has; the series gets the rest of the tolerance.
+        """
         loads, n_tags = traffic_mbps * self.work, len(self.positions)
         stable = loads < 1 - 1e-9
         if not (self.most_work and stable.any()):
@@ -80,16 +83,18 @@ class ClusterSeries:
                 for load, ok in zip(loads, stable, strict=True)
             ], 0
         shares, budget = loads * stable, effort.budget_s
-        tolerance = max(effort.tolerance, _MAP_TOLERANCE)
-        sums, errors, spent = _summed(self._programme[0], shares, tolerance, budget / 2, effort)
+        of_nodes = self.node_error if self._nodes == _NODES_ALONE else 0.0
+        left = effort.tolerance / (1 + effort.tolerance) - (doubt + of_nodes) / (1 - shares.max())
+        tolerance = max(left, 0.6 * effort.tolerance)
+        rough = max(effort.tolerance, _MAP_TOLERANCE)
+        sums, errors, spent = _summed(self._programme[0], shares, rough, budget / 3, effort)
         mean, exact, exact_errors = sums[0], sums[:0], errors[:, :1]
-        if n_tags or errors[0, 0].max() > effort.tolerance:
+        if n_tags or errors[0, 0].max() > tolerance:
             problem = self._problem(self.positions if n_tags else self._anchors[:1])[0]
-            again, exact_errors, more = _summed(problem, shares, effort.tolerance, budget - spent, effort)
+            again, exact_errors, more = _summed(problem, shares, tolerance, budget - spent, effort)
             mean, exact, exact_errors = again[0], again[1 : 1 + n_tags], exact_errors[:, : 1 + n_tags]
             spent += more
-        if self._nodes == _NODES_ALONE:
-            exact_errors[0] += self.node_error * shares / (1 - shares)
+        exact_errors[0] += of_nodes * shares / (1 - shares)
         answers = []
         for i, load in enumerate(loads):
             fitted, misfits = self._interpolated(sums[1:, i])

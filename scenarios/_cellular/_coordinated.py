@@ -77,11 +77,12 @@ class Coordinated:
         left, calls = effort.budget_s, len(joint) * len(batches)
         for batch in batches:
             activity = np.minimum(case.coupled_loads(traffic_mbps[batch[0]]), 1)
+            doubts = half_width(self._shifts(case, traffic_mbps[batch].max()))
             for k, (members, points) in enumerate(joint):
                 series = ClusterSeries(case, members, points, activity, len(clusters) == 1)
                 # What one cluster leaves of the budget goes to the others.
                 own = dataclasses.replace(effort, budget_s=left / calls, seed=effort.seed * len(joint) + k)
-                answers, spent = series.solve(traffic_mbps[batch], own)
+                answers, spent = series.solve(traffic_mbps[batch], own, doubts[members[0]])
                 left, calls = max(left - spent, 0), calls - 1
                 for i, answer in zip(batch, answers, strict=True):
                     level = levels[i]
@@ -112,6 +113,6 @@ class Coordinated:
 
     def _shifts(self, case: Case, traffic_mbps: float) -> Floats:
         """A cluster's load is taken to be as uncertain as that of its busiest cell."""
-        order = np.lexsort((case.coupled_loads(traffic_mbps), self.labels))
+        order = np.lexsort((case.shares, case.coupled_loads(traffic_mbps), self.labels))
         busiest = order[np.cumsum(np.bincount(self.labels)) - 1]
         return case.coupled_shifts(traffic_mbps)[:, busiest[self.labels]]

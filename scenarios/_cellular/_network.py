@@ -47,7 +47,9 @@ class Network:
         """What the points receive."""
         source, kept = self.propagation, self.model.interferers
         if not isinstance(source, GainMap):
-            return Coverage.from_channel(self.cells, source, points_m, kept, pool)
+            local = Pool(pool.jobs)  # these blocks take longer to save or send than to compute
+            local._bar = pool._bar
+            return Coverage.from_channel(self.cells, source, points_m, kept, local)
         powers = 10 ** ((self.cells.power_dbm[:, None] - self.model.penetration_loss_db) / 10)
         chunks = np.array_split(points_m, 1 + len(points_m) * len(powers) // 2**21)
         return Coverage._joined(
@@ -183,6 +185,12 @@ def _sites(model: CellularModel, gain_map: GainMap | None) -> tuple[Sites, Any]:
                 f"the gain map has {len(gain_map.gains)} transmitters, but `sites` gives "
                 f"{len(sites.positions_m)} cells; it needs one for each, in the same order"
             )
+        if set(sites.names) == set(gain_map.names or ()):
+            row_of = {name: row for row, name in enumerate(sites.names)}
+            sites = _taken(sites, np.array([row_of[name] for name in gain_map.names or ()]))
+        elif gain_map.names:
+            message = "the names in the gain map are not those in `sites`, so the two are paired in order"
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
         return sites, ()
     sectors = model.sectors or (3 if isinstance(model.sites, int) else 1)
     return (_with_sectors(sites) if sectors == 3 else sites), wrap_m
@@ -199,18 +207,24 @@ def _bare(positions_m: Floats, names: tuple[str, ...] | None, *notes: str) -> Si
     return Sites(names, names, positions_m, **unknown, projection=None, notes=notes)
 
 
+def _taken(sites: Sites, rows: np.ndarray) -> Sites:
+    arrays: Any = {name: getattr(sites, name)[rows] for name in ("positions_m", *_BY_CELL)}
+    for name in ("names", "site_names"):
+        arrays[name] = tuple(getattr(sites, name)[row] for row in rows)
+    return dataclasses.replace(sites, **arrays)
+
+
 def _with_sectors(sites: Sites) -> Sites:
     """Three sectors in place of each cell without an azimuth."""
-    copies = np.where(np.isnan(sites.azimuth_deg), 3, 1)
-    rows = np.repeat(np.arange(len(copies)), copies)
-    turns = 120.0 * (np.arange(len(rows)) - np.searchsorted(rows, rows))
-    arrays: Any = {name: getattr(sites, name)[rows] for name in ("positions_m", *_BY_CELL)}
-    arrays["azimuth_deg"] = np.where(copies[rows] == 3, turns, arrays["azimuth_deg"])
+    rows = np.repeat(np.arange(len(sites.names)), np.where(np.isnan(sites.azimuth_deg), 3, 1))
+    sites, turns = _taken(sites, rows), 120.0 * (np.arange(len(rows)) - np.searchsorted(rows, rows))
+    split = np.isnan(sites.azimuth_deg)
     names = [
-        sites.names[row] + f"/{turn:g}" * int(copies[row] == 3) for row, turn in zip(rows, turns, strict=True)
+        f"{name}/{turn:g}" if new else name for name, turn, new in zip(sites.names, turns, split, strict=True)
     ]
-    site_names = tuple(sites.site_names[row] for row in rows)
-    return dataclasses.replace(sites, names=tuple(names), site_names=site_names, **arrays)
+    return dataclasses.replace(
+        sites, names=tuple(names), azimuth_deg=np.where(split, turns, sites.azimuth_deg)
+    )
 
 
 def _filled(sites: Sites, model: CellularModel, key: str, usual: Any) -> Floats:
@@ -236,7 +250,8 @@ def _antennas(sites: Sites, model: CellularModel, cells: Cells) -> list[propagat
         max=20
     )
     tilts = _filled(sites, model, "tilt_deg", pattern.tilt_deg if isinstance(model.sites, int) else aimed)
-    gains = _filled(sites, model, "gain_dbi", pattern.gain_dbi * directed)
+    column = 10 * math.log10(pattern.elements)  # a given gain is the whole antenna's, not one element's
+    gains = _filled(sites, model, "gain_dbi", (pattern.gain_dbi + column) * directed) - column * directed
     widths = _filled(sites, model, "beamwidth_deg", pattern.beamwidth_deg)
     return [
         dataclasses.replace(

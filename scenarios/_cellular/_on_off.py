@@ -9,6 +9,7 @@ import flowsim
 from lp._checks import Floats
 from radio.cellular import Carrier
 from radio.propagation import RateTable
+from scenarios._cellular._answers import throughputs
 from scenarios._cellular._case import Capacity, Case, Effort, Level
 from scenarios._cellular._queues import LoadCoupled, coupled
 
@@ -53,7 +54,9 @@ class OnOff:
                 self.file_size_mbit,
                 positions if tagged.any() else None,
                 percentiles=self.percentiles,
-                tolerance=effort.tolerance,
+                tolerance=max(
+                    effort.tolerance - throughputs(case, coupled(case, traffic)).worst, 0.7 * effort.tolerance
+                ),
                 seed=effort.seed,
                 budget=budget,
                 pool=effort.pool,
@@ -89,7 +92,7 @@ def rate_table(carrier: Carrier, strongest_mw: float) -> flowsim.RateTable:
     if isinstance(rate, RateTable):
         knots = np.array([floor, *(level for level in rate.sinr_db if level > floor + 2 * _MARGIN_DB)])
     else:
-        saturated = 10 * np.log10(2 ** min(rate.max_efficiency / rate.attenuation, 100) - 1)
+        saturated = 10 * np.log10(2.0 ** min(rate.max_efficiency / rate.attenuation, 100) - 1)
         top = max(min(10 * np.log10(strongest_mw / carrier.noise_mw), saturated), floor + _STEP_DB)
         knots = np.linspace(floor, top, 2 + int((top - floor) / _STEP_DB))
     rates = rate.efficiency(10 ** ((knots + 1e-9) / 10)) * carrier.bandwidth_mhz

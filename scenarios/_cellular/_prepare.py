@@ -9,6 +9,7 @@ from contclass import Pool
 from lp import AccuracyWarning, InputError
 from lp._checks import Floats
 from radio.cellular import Coverage
+from radio.cellular._survey import is_small
 from scenarios._cellular._answers import throughputs
 from scenarios._cellular._area import Area, build_area
 from scenarios._cellular._case import Case, Effort, Scheme
@@ -73,6 +74,8 @@ def prepare(
     summed = f"Loads are sums over {len(places):,} points of traffic."
     if len(network.cells) > model.interferers + 1:
         summed += f" Each keeps its {model.interferers} strongest interferers apart, and lumps the rest."
+    if not isinstance(network.propagation, GainMap) and not is_small(len(network.cells), len(places)):
+        summed += " The power of far cells is estimated from a few places, which the errors leave out."
     notes = (*network.notes, area.note, *demand.notes, summed, *(scheme.note for scheme in schemes.values()))
     return Prepared(
         network, area, case, traffic_mbps, positions, path, demand.spots[:, :3] * [1, 1, 2], schemes, notes

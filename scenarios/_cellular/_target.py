@@ -149,7 +149,7 @@ def _crossing(
         root = low + (high - low) * below / (below + above)
         near = low if below < above else high
         # The slope over a short bracket would be all noise.
-        far = min(seen, key=lambda x: abs(abs(x - near) / root - 0.15) + (x == near))
+        far = min(seen.keys() - {near}, key=lambda x: abs(abs(x - near) - 0.15 * root))
         slope = abs(seen[far][0] - seen[near][0]) / abs(far - near) + 1e-300
         missed = min(abs(seen[near][0]) / slope, high - low)
         if missed <= precision * root:
