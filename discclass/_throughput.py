@@ -16,6 +16,7 @@ from discclass._series import ROUNDING, Answer
 from discclass._slopes import fit_ellipsoid, heavy_slopes, interpolate, light_slopes
 from lp import AccuracyWarning, InputError, SmoothSet
 from lp._checks import Floats, Ints, as_choice, as_count, as_counts, as_number
+from lp._facets import as_polytope
 
 METHODS = ("auto", "exact", "approximation", "recursion", *FAST_PATHS)
 
@@ -148,10 +149,24 @@ def _require(exact: Any, line: LoadLine, outcome: Outcome, network: Network) -> 
 
 
 def approximate_along(network: Network, line: LoadLine, light: Floats, heavy: Floats) -> dict[str, Floats]:
-    """The interpolation with these slopes, and the bounds, each as [load, class]."""
+    """The interpolation with these slopes, and the bounds, each as [load, class].
+
+    The interpolation does not cover a class that stays fast at capacity. On a polytope it gets the tight
+    bound's delay, with the part that is due to the load scaled down to the exact slope at load 0.
+    """
     bounds = bounds_along(network, line)
     lower, upper = 1 / bounds.tight, 1 / bounds.lower
     curve = interpolate(line.loads, network.rates_alone, light, heavy) * line.stable(network)[:, None]
+    if (polytope := as_polytope(network.capacity_set)) is not None:
+        shares, alone = (
+            polytope.usage / polytope.capacities * network.rates_alone[:, None],
+            network.rates_alone,
+        )
+        steepest = alone * (shares @ (line.peak @ polytope.usage / polytope.capacities))  # the bound's slope
+        slowdown = np.where(lower > 0, alone * bounds.tight - 1, 0.0)
+        curve = np.where(
+            heavy < 0, curve, alone / (1 - light / np.where(steepest > 0, steepest, 1) * slowdown)
+        )
     return {
         "throughput_approx": np.where(heavy < 0, curve, np.clip(curve, lower, upper)),
         "throughput_lower_bound": lower,
@@ -175,9 +190,8 @@ def _integrate_flows(network: Network, peak: Floats, load: float, values: dict[s
     nodes, weights = np.polynomial.legendre.leggauss(24)
     length = -np.log1p(-load)
     path = LoadLine(peak, -np.expm1(-length * (nodes + 1) / 2))
-    curve = interpolate(path.loads, network.rates_alone, values["light_slope"], values["heavy_slope"])
-    bounds = bounds_along(network, path)
-    delays = np.clip(1 / curve, bounds.lower, bounds.tight)
+    along = approximate_along(network, path, values["light_slope"], values["heavy_slope"])
+    delays = 1 / np.clip(*(along[f"throughput_{name}"] for name in ("approx", "lower_bound", "upper_bound")))
     return float(length / 2 * weights @ ((1 - path.loads) * (delays @ peak)))
 
 

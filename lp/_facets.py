@@ -56,7 +56,7 @@ def as_polytope(capacity_set: CapacitySet) -> Polytope | None:
 
 def undominated(shares: Floats) -> Ints:
     """The columns of `shares[class, resource]` that no single other one implies; of equal ones, the first."""
-    kept = shares.any(axis=0)
+    kept = np.count_nonzero(shares, axis=0) > 0
     for j in np.flatnonzero(kept)[::-1]:
         users = np.flatnonzero(shares[:, j])
         kept[j] = False

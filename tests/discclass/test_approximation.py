@@ -85,6 +85,18 @@ def test_the_interpolation_is_positive_and_has_the_given_slopes(light, heavy):
         assert_allclose(curve[-3] / (loads[-3] - 1), heavy, rtol=1e-3)
 
 
+def test_a_class_that_stays_fast_follows_its_own_link():
+    found = discclass.throughput(discclass.line([1, 2]), [1, 1, 1], [0, 1e-6, 0.9]).isel(flow_class=2)
+    assert found.heavy_slope == 0
+    assert_allclose(found.throughput_approx, found.throughput, rtol=1e-12)
+
+
+def test_the_approximate_normalising_constant_is_close():
+    arguments = discclass.star([1, 1, 1]), [1, 1, 1], [0.7]
+    rough, exact = (discclass.throughput(*arguments, method=name) for name in ("approximation", "exact"))
+    assert_allclose(rough.probability_empty, exact.probability_empty, rtol=0.01)
+
+
 def test_a_thousand_classes_are_approximated_within_their_bounds():
     rng = np.random.default_rng(0)
     model = discclass.from_routes(rng.uniform(1, 2, 200), [rng.permutation(200)[:4] for _ in range(1000)])
