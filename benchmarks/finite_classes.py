@@ -93,6 +93,22 @@ def approximation() -> None:
     show("approximation and bounds, 1,000 classes on 300 links, 9 loads", seconds(work), "s")
 
 
+def accuracy() -> None:
+    """The approximation against the recursion, on networks that are more than one link in effect."""
+    rng, errors = np.random.default_rng(0), []
+    while len(errors) < 200:
+        usage = rng.uniform(0.3, 2, (3, 4)) * (rng.random((3, 4)) < 0.55)
+        usage[np.arange(3), rng.integers(4, size=3)] = 1
+        network = lp.facets(lp.Polytope(usage, rng.uniform(1, 2, 4)))
+        if len(network.capacities) > 1:
+            found = discclass.throughput(network, rng.uniform(0.2, 1, 3), [0.5, 0.9], tolerance=1e-4)
+            errors.append(abs(found.throughput_approx / found.throughput - 1).values)
+    for k, load in enumerate((0.5, 0.9)):
+        for name, share in {"median": 50, "90th percentile": 90, "worst": 100}.items():
+            error = np.percentile(np.array(errors)[:, k], share)
+            show(f"error of the approximation on 200 networks at load {load}, {name}", 100 * error, "%")
+
+
 def mesh() -> None:
     numbers, nodes = np.arange(25).reshape(5, 5), [[x, y] for y in range(5) for x in range(5)]
 
@@ -113,5 +129,5 @@ if __name__ == "__main__":
     if sys.argv[1:]:
         large(sys.argv[1])
     else:
-        for part in (recursion, large_runs, multirate_link, approximation, mesh):
+        for part in (recursion, large_runs, multirate_link, approximation, accuracy, mesh):
             part()
