@@ -146,7 +146,9 @@ class _Run:
     def _with_tagged_flows(self, sums: Floats, histogram: np.ndarray, tagged: Floats) -> Needs:
         """Run, and at regular times send one flow of each class without traffic into a copy of the run."""
         absent = np.flatnonzero(self.system.traffic.demand == 0).tolist()
-        period = self.scalars[NOW] / (self.length * WARM_UP) * min(_COPY_COST / 10, self.length / 8)
+        gap = self.scalars[NOW] / (self.length * WARM_UP)
+        service = np.sum((self.system.traffic.mean_size / self.system.top_rates)[absent])
+        period = min(gap * _COPY_COST / 10 + service, gap * self.length / 8)
         scratch, counts = np.zeros_like(sums), np.zeros_like(histogram)
         self.scalars[UNTIL], self.scalars[TO_ARRIVE] = self.scalars[NOW], self.length
         while self.scalars[TO_ARRIVE]:

@@ -86,9 +86,11 @@ def simulate_coordinated(
     stable, worst = load < 1 - 1e-9, 0.0
     if stable and total:
         # As the load grows, copies last longer and the run's own noise matters more than theirs.
-        spacing = max(round(2 * load / (1 - load) ** 1.5 / np.sqrt(max(len(alone) - count, 1))), 1)
-        system = Cells(flows.cells, flows.rates, keys, total * shares, law, spacing)
-        estimates, worst = _run(rounds, system, load, levels)
+        times = 1 / alone / np.sum(shares / alone[:count])  # relative to the mean service time
+        slowness = float(np.mean(times[count:])) if len(times) > count else 0.0
+        spacing = max(2 * load / (1 - load) ** 1.5 / np.sqrt(max(len(times) - count, 1)), slowness / 4, 1)
+        system = Cells(flows.cells, flows.rates, keys, total * shares, law, round(spacing))
+        estimates, worst = _run(rounds, system, load, levels, slowness, float(shares @ times[:count] ** 2))
     else:
         rates = alone * stable
         quantiles = np.quantile(rates[:count], levels / 100, weights=shares, method="inverted_cdf")
@@ -123,18 +125,21 @@ def _mode_rates(model: RadioModel, name: str, places: ArrayLike) -> tuple[Ints, 
     return cells, rates
 
 
-def _run(rounds: Rounds, system: Cells, load: float, levels: Floats) -> tuple[list[Estimate], float]:
+def _run(
+    rounds: Rounds, system: Cells, load: float, levels: Floats, slowness: float, spread: float
+) -> tuple[list[Estimate], float]:
+    """`slowness` is the positions' mean service time, and `spread` the traffic's second moment, at mean 1."""
     cells, modes = system.cells.max() + 1, system.rates.shape[1]
     flows = min(load * np.sqrt(cells) / (1 - load), system.max_flows)  # in progress, roughly
     cost = 1 + flows / 8 if system.keys is not None else 10 + flows**2 * (flows * cells / 7 + modes / 4)
-    cost *= 1 + (len(system.cells) > len(system.arrival_rates)) * flows / system.spacing
+    cost *= 1 + slowness * flows / system.spacing
     longest = _BLOCK_WORK / cost
     rounds.plan(min(max(10 / (1 - load) ** 2, 500), longest), longest, _REPLICATIONS, _REPLICATIONS * cost)
     worst = bias = np.inf
     while rounds.go_on(worst):
         records = rounds.run(replicate, system, lengthen=bias > 1e-3)
         sums, tagged = records["sums"], records["tagged"]
-        relaxation = relaxation_times(sums)[0] * system.sizes._variability
+        relaxation = relaxation_times(sums)[0] * system.sizes._variability * spread
         bias = float(start_bias(sums, relaxation) + drop_bias(sums, system.max_flows)[0])
         at_positions = ratio(tagged[..., 0], tagged[..., 1], bias)
         mean = ratio(sums[:, 0, SERVED], sums[:, 0, AREA], bias)

@@ -23,7 +23,7 @@ from lp._checks import Floats, Ints
 from lp._jit import kernel
 
 _LEFT, _BORN, _SIZE = range(2, 5)  # further columns of a flow
-_COUNT, _NOW, _ARRIVED, _SIDE, _SAVED_COUNT, _SAVED_NOW, _TURN, _WORK = range(8)  # scalars
+_COUNT, _NOW, _ARRIVED, _SIDE, _SAVED_COUNT, _SAVED_NOW, _TURN, _PATIENCE, _WORK = range(9)  # scalars
 _DRAWS = 2**13
 _OPERATIONS_PER_FLOW = 100
 
@@ -71,7 +71,7 @@ def replicate(system: Cells, flows: int, seed: Seed) -> np.ndarray:
         else None
     )
     model = (system.cells, system.rates, np.cumsum(system.arrival_rates), system.top_rate)
-    table, scalars = np.zeros((2, room, 5)), np.zeros(8)
+    table, scalars = np.zeros((2, room, 5)), np.zeros(9)
     state, count = (system.keys, schedules, table, scalars), min(flows // 2 + 1, _DRAWS)
     scalars[_TURN] = rng.integers(max(records["tagged"].shape[1], 1))
 
@@ -120,7 +120,8 @@ def _events(
     """Run up to `arrivals` arrivals, or one event for each of the `draws`. False if rates were not found.
 
     The run's flows are in `table[0]`, and those of a copy in `table[1]`. In a copy, an arrival is replaced by
-    a tagged flow at the next position in turn. When that ends, the run goes on with its own arrival.
+    a tagged flow at the next position in turn. When that ends, the run goes on with its own arrival. A
+    tagged flow that outlasts the whole run is cut short, and counts with what it has received.
     """
     (cells, rates, cumulated, top), (gaps, uniforms, sizes), (sums, histogram, tagged) = model, draws, tally
     count, now, arrived, side = (
@@ -151,7 +152,7 @@ def _events(
         point = -1  # of the flow that arrives, if any
         if leaving < 0 and not side and spacing and len(tagged) and arrived % spacing == 0:
             side, turn = 1, (turn + 1) % len(tagged)
-            scalars[_SAVED_COUNT], scalars[_SAVED_NOW] = count, now
+            scalars[_SAVED_COUNT], scalars[_SAVED_NOW], scalars[_PATIENCE] = count, now, arrivals
             _copy_rows(flows, zero, table[1], zero, count)
             if schedules is not None:
                 (rows, weights), (other_rows, other_weights) = schedules[0], schedules[1]
@@ -167,8 +168,11 @@ def _events(
             if schedules is not None:
                 forget_flow(schedules[1] if side else schedules[0], leaving)
         else:
-            if leaving >= 0:
-                tagged[turn, 0] += flows[leaving, _SIZE]
+            scalars[_PATIENCE] -= side
+            if side and (leaving >= 0 or scalars[_PATIENCE] < 0):
+                for i in range(count):
+                    if flows[i, POINT] >= len(cumulated):
+                        tagged[turn, 0] += flows[i, _SIZE] - flows[i, _LEFT]
                 tagged[turn, 1] += now - scalars[_SAVED_NOW]
                 side, count, now, flows = 0, int(scalars[_SAVED_COUNT]), scalars[_SAVED_NOW], table[0]
             arrived += not side

@@ -111,6 +111,12 @@ class Shadowed:
         return np.zeros(len(positions), int), np.array(positions)[:, None]
 
 
+def test_a_position_that_is_barely_served_does_not_hold_up_the_run():
+    """A flow that stays for ever gets the idle share of a processor-sharing queue."""
+    found = flowsim.simulate_coordinated(Shadowed(), [1.0], [1], 0.5, [1e-12], tolerance=0.05)
+    assert found.throughput[0] == pytest.approx(0.5e-12, rel=0.05, abs=0)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
