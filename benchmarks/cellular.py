@@ -1,7 +1,7 @@
 """Cellular studies: speed against plain numpy and Ciw, growth with size, and the error of each shortcut.
 
 Run `python benchmarks/cellular.py [PART ...]`.
-The parts are growth, all-schemes, queues, on-off, lumping, fits and seven.
+The parts are growth, all-schemes, queues, on-off, lumping, fits, estimate and seven.
 """
 
 import sys
@@ -151,6 +151,23 @@ def fits() -> None:
             )
 
 
+def estimate() -> None:
+    """The on-off capacity against the traffic at which the simulated load of the busiest cell reaches 1."""
+    spot = {"hot_spots": [{"centre_m": [190, 60], "radius_m": 90, "share": 0.4}]}
+    three = MACRO | {"sites": [[0, 0], [500, 0], [250, 433]], "shadowing_db": 0}
+    for name, model, traffic in [
+        ("3 sites, hot spot", three, spot),
+        ("21 sectors", MACRO | {"sites": 7}, {}),
+    ]:
+        tables = {"model": model | {"pixel_m": 50}, "traffic": traffic}
+        study = {"schemes": ["on-off"], "traffic_points": 2**17, "budget_s": 10}
+        capacity = cellfair.run(tables | {"study": study | {"traffic_mbps": [0]}}).capacity.item()
+        result = cellfair.run(tables | {"study": study | {"traffic_mbps": [0.9 * capacity, 0.95 * capacity]}})
+        low, high = result.cell_load.max("cell").values[0]
+        simulated = 0.95 + 0.05 * (1 - high) / (high - low)
+        show(f"on-off capacity, {name}: estimate over extrapolated simulation", 1 / simulated, "x")
+
+
 def seven() -> None:
     model = MACRO | {"sites": 7, "sectors": 1, "shadowing_db": 0, "pixel_m": 20}
     study = {
@@ -200,7 +217,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     parts = {
         part.__name__.replace("_", "-"): part
-        for part in (growth, all_schemes, queues, on_off, lumping, fits, seven)
+        for part in (growth, all_schemes, queues, on_off, lumping, fits, estimate, seven)
     }
     if sys.argv[1:2] and sys.argv[1].startswith("--"):
         child(sys.argv[1:])

@@ -27,7 +27,8 @@ def answers(dataset: xr.Dataset, level: int) -> list[str]:
     area, traffic = float(dataset.uncovered_area), float(dataset.uncovered_traffic)
     if not (area or traffic):
         return [*sentences, "The whole area has coverage."]
-    lost = f"There is no coverage for {percent(area)} of the area and {percent(traffic)} of the traffic."
+    shares = percent(max(area, 1e-9)), percent(traffic)
+    lost = f"There is no coverage for {shares[0]} of the area and {shares[1]} of the traffic."
     return [*sentences, f"{lost} That traffic counts as offered, but is left out of loads and percentiles."]
 
 
@@ -97,41 +98,50 @@ def _capacity(at: xr.Dataset) -> str:
 
 
 def _users(at: xr.Dataset) -> list[str]:
-    """The slowest users under each scheme, and where they are."""
-    percentile, parts = float(at.percentile.min()), []
-    for scheme in at.scheme.values:
-        own = at.sel(scheme=scheme)
-        if own.stable:
-            edge = own.percentile_throughput.sel(percentile=percentile)
-            parts.append(f"{own.mean_throughput:.3g} ({edge:.3g}) under {scheme}")
-        else:
-            full = own.overloaded.values
-            parts.append(f"0 under {scheme}, which overloads {_cells(at.cell.values[full])}")
-    first = at.isel(scheme=0)
-    slowest = int(np.nanargmin(first.cell_throughput.values))
-    return [
-        f"At {at.traffic:.5g} Mbit/s of traffic, the mean throughput in Mbit/s (and its "
-        f"{ordinal(percentile)} percentile) is {_joined(parts)}.",
-        f"Users of cell {at.cell.values[slowest]} fare worst, with a mean of "
-        f"{first.cell_throughput[slowest]:.3g} Mbit/s under {first.scheme.item()}.",
-    ][: 1 + (at.sizes["cell"] > 1 and bool(first.stable))]
+    """How users fare under each scheme, and in which cell worst."""
+    percentile, when = float(at.percentile.min()), f"At {at.traffic:.5g} Mbit/s of traffic"
+    stable = [at.sel(scheme=scheme) for scheme in at.scheme.values[at.stable.values]]
+    parts = [f"{own.mean_throughput:.3g} ({_edge(own):.3g}) under {own.scheme.item()}" for own in stable]
+    sentences = []
+    if stable:
+        what = f"the mean throughput in Mbit/s (and its {ordinal(percentile)} percentile)"
+        sentences.append(f"{when}, {what} is {_joined(parts)}.")
+    if stable and at.sizes["cell"] > 1:
+        by_cell = stable[0].cell_throughput.values
+        sentences.append(
+            f"Users of cell {at.cell.values[np.nanargmin(by_cell)]} fare worst, with a mean of "
+            f"{np.nanmin(by_cell):.3g} Mbit/s under {stable[0].scheme.item()}."
+        )
+    overloads: dict[str, list[str]] = {}
+    for scheme, full in zip(at.scheme.values, at.overloaded.values, strict=True):
+        if full.any():
+            overloads.setdefault(_cells(at.cell.values[full]), []).append(scheme)
+    return sentences + [
+        f"{when}, downloads pile up without end in {cells} under {_joined(schemes)}."
+        for cells, schemes in overloads.items()
+    ]
 
 
 def _coordination(at: xr.Dataset) -> list[str]:
-    """Against the most lifelike of the other schemes."""
-    rivals = [name for name in ("on-off", "load-coupled", "always-on") if name in at.scheme]
-    if "coordinated" not in at.scheme or not rivals:
+    """Against the scheme that differs only in coordination: between clusters, that is load-coupled."""
+    if "coordinated" not in at.scheme or at.sizes["scheme"] == 1:
         return []
-    ours, theirs = at.sel(scheme="coordinated"), at.sel(scheme=rivals[0])
-    changes = [f"the capacity by {100 * (ours.capacity / theirs.capacity - 1):+.0f} %"]
+    fair = "load-coupled" if at.cluster.any() else "on-off"
+    rival = next(name for name in (fair, "load-coupled", "on-off", "always-on") if name in at.scheme)
+    ours, theirs = at.sel(scheme="coordinated"), at.sel(scheme=rival)
+    ratios = {
+        "the estimated capacity" if rival == "on-off" else "the capacity": ours.capacity / theirs.capacity
+    }
     if ours.stable and theirs.stable:
-        percentile = float(at.percentile.min())
-        edges = [side.percentile_throughput.sel(percentile=percentile) for side in (ours, theirs)]
-        changes.append(
-            f"the mean throughput by {100 * (ours.mean_throughput / theirs.mean_throughput - 1):+.0f} %"
-        )
-        changes.append(f"its {ordinal(percentile)} percentile by {100 * (edges[0] / edges[1] - 1):+.0f} %")
-    return [f"Against {rivals[0]}, coordination changes {_joined(changes)}."]
+        ratios["the mean throughput"] = ours.mean_throughput / theirs.mean_throughput
+        ratios[f"its {ordinal(float(at.percentile.min()))} percentile"] = _edge(ours) / _edge(theirs)
+    changes = [f"{name} by {round(100 * (float(ratio) - 1)):+d} %" for name, ratio in ratios.items()]
+    caveat = f" Only {fair} treats idle cells alike, and shows coordination alone." * (rival != fair)
+    return [f"Against {rival}, coordination changes {_joined(changes)}.{caveat}"]
+
+
+def _edge(at: xr.Dataset) -> float:
+    return float(at.percentile_throughput.sel(percentile=at.percentile.min()))
 
 
 def _cells(names: np.ndarray) -> str:

@@ -14,6 +14,7 @@ from radio.cellular._coverage import Coverage
 
 _SETTLED = 1e-6
 _ITERATIONS = 2000
+_SWITCHED = 4
 _STEP = 0.2  # of the differences for slopes: wide, since a table of rates has steps
 
 
@@ -101,3 +102,27 @@ class LoadCoupling:
     @functools.cached_property
     def _serving(self) -> np.ndarray:
         return self.coverage.serving.astype(np.intp)
+
+
+class SwitchedCoupling(LoadCoupling):
+    """The same equations for neighbours that are on or off at random, each as often as its load says.
+
+    A point's strongest interferers are switched, and the others taken at their mean. In a full cell flows are
+    long and get the mean rate; in an idle one they meet a single pattern, and get the harmonic mean. In
+    between, the cell's load weighs the two.
+    """
+
+    def rates_mbps(self, activity: ArrayLike) -> Floats:
+        coverage = self.coverage
+        mean = coverage.interference_mw(activity)
+        shares = np.broadcast_to(np.asarray(activity, np.float32), coverage.n_cells)
+        patterns: list[tuple[Any, Any]] = [(np.float32(1), mean)]
+        for cells, power in zip(coverage.interferers.T[:_SWITCHED], coverage.interferer_mw.T, strict=False):
+            busy = shares[cells]
+            states = (busy, power * (1 - busy)), (1 - busy, -power * busy)
+            patterns = [(odds * chance, at + change) for odds, at in patterns for chance, change in states]
+        plain = slow = np.zeros(len(coverage))
+        for odds, at in patterns:
+            rates = self.carrier.rates_mbps(coverage.signal_mw, at.clip(0, coverage._full_mw))
+            plain, slow = plain + odds * rates, slow + odds / np.maximum(rates, 1e-30)
+        return plain * (plain * slow + 1e-300) ** (shares[coverage.serving] - 1)

@@ -99,7 +99,7 @@ class ClusterSeries:
         for i, load in enumerate(loads):
             fitted, misfits = self._interpolated(sums[1:, i])
             fitted[self.positions] = exact[:, i]
-            idle = (1 - load) * stable[i]
+            idle = 1 - load if stable[i] else 0.0
             delay = self.work * mean[i] / idle if stable[i] else 0.0
             throughput = self._alone * idle / fitted
             answers.append(Answer(max(load, 1 - stable[i]), delay, throughput, exact_errors[..., i], misfits))

@@ -8,12 +8,14 @@ import numpy as np
 import flowsim
 from lp._checks import Floats
 from radio.cellular import Carrier
+from radio.cellular._coupling import SwitchedCoupling
 from radio.propagation import RateTable
 from scenarios._cellular._answers import throughputs
-from scenarios._cellular._case import Capacity, Case, Effort, Level
-from scenarios._cellular._queues import LoadCoupled, coupled
+from scenarios._cellular._case import Capacity, Case, Effort, Level, capacity_of
+from scenarios._cellular._queues import coupled
 
 _FLOWS_PER_S = 5e5  # nominal
+_SAMPLE, _SAMPLE_PER_CELL = 2**14, 512
 _STEP_DB = 0.1
 _MARGIN_DB = 1e-3  # keeps a point on the edge of coverage covered, whatever the rounding
 
@@ -28,12 +30,23 @@ class OnOff:
     method = "simulation of FTP model 1"
     note = (
         "on-off: a cell sends only while it has flows; files of one size arrive at random (FTP model 1). "
-        "Its capacity is an estimate, that of load-coupled; the always-on capacity is a lower bound. Maps, "
-        "path and percentiles are approximations, fitted to the simulation."
+        "Its capacity is an estimate, for cells that switch independently; that of always-on is a lower "
+        "bound. Maps, path and percentiles are approximations, fitted to the simulation."
     )
 
     def capacity(self, case: Case) -> Capacity:
-        return LoadCoupled().capacity(case)
+        """The switched equations are solved on a sample of the points, and then applied to all."""
+        points, weights = case.coupling.coverage, case.coupling.weights
+        count = max(_SAMPLE, _SAMPLE_PER_CELL * points.n_cells)
+        sample, masses = np.arange(len(points)), weights
+        if count < len(points):
+            order = np.lexsort((case.coupling.rates_mbps(1.0), points.serving))
+            ends = np.cumsum(weights[order])
+            sample = order[np.searchsorted(ends, (np.arange(count) + 0.5) / count * ends[-1])]
+            masses = np.ones(count)
+        activity = SwitchedCoupling(points[sample], masses, case.carrier).saturation()[1]
+        work = SwitchedCoupling(points, weights, case.carrier).work(activity)
+        return capacity_of(1 / work.max(), work / work.max(), case.saturation_errors)
 
     def levels(self, case: Case, traffic_mbps: Floats, effort: Effort) -> list[Level]:
         tagged = case.covered[case.positions]

@@ -51,7 +51,7 @@ def queues(case: Case, traffic_mbps: float, work: Floats, rates: Floats, shifts:
     """Cells with the load `work` for each Mbit/s, in which a flow gets its rate times the idle share."""
     loads = traffic_mbps * work
     overloaded = loads >= 1 - 1e-9
-    idle = (1 - loads) * ~overloaded
+    idle = np.where(overloaded, 0, 1 - loads)
     delays = np.divide(work, idle, out=np.zeros(len(work)), where=~overloaded)
     throughput = rates * idle.astype(np.float32)[case.points.serving]
     return Level(loads, delays, overloaded, throughput, shifts, np.zeros((2, 1 + case.n_positions)))

@@ -215,6 +215,13 @@ def test_clusters_of_a_larger_network_fill_up_at_their_capacity(clusters, by_sit
     assert (result.cluster.values.tolist() == [0, 0, 0, 1, 1, 1, 2, 2, 2]) == by_site
 
 
+def test_the_on_off_capacity_parts_stable_from_overloaded_simulations():
+    spot = {"hot_spots": [{"centre_m": [190, 60], "radius_m": 90, "share": 0.4}]}
+    capacity = run((), spot, schemes=["on-off"], traffic_mbps=[0]).capacity.item()
+    result = run((), spot, schemes=ALL[1:3], traffic_mbps=[0.93 * capacity, 1.07 * capacity], budget_s=2)
+    assert result.stable.values.tolist() == [[False, False], [True, False]]
+
+
 def test_the_same_seed_gives_the_same_bits_on_any_number_of_workers():
     tables = scenario(
         schemes=ALL[2:], loads=[0.3], positions_m=[[100, 50]], tolerance=0.05, traffic_points=1024
