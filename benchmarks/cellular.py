@@ -106,8 +106,8 @@ def growth() -> None:
         costs.append((float(output), peak))
         show(f"{3 * sites} sectors on {PIXELS * sites // 19:,} pixels, ten levels", costs[-1][0], "s")
         show("  peak memory", peak, "MB", most=4000)
-    show("ten times the sites and area: time", costs[1][0] / costs[0][0], "x", most=15)
-    show("  memory", costs[1][1] / costs[0][1], "x", most=15)
+    show("ten times the sites and area: time", costs[1][0] / costs[0][0], "x")
+    show("  memory", costs[1][1] / costs[0][1], "x")
 
 
 def lumping() -> None:

@@ -21,7 +21,7 @@ def present(dataset: xr.Dataset) -> Page:
         cellular_maps.best_server(dataset),
         cellular_maps.sinr(dataset),
         cellular_maps.throughput(dataset, level),
-        cellular_curves.against_traffic(dataset),
+        *([cellular_curves.against_traffic(dataset)] if dataset.stable.any() else []),
         cellular_curves.distribution(dataset, level),
         cellular_curves.cell_loads(dataset, level),
     ]

@@ -113,9 +113,10 @@ def _users(at: xr.Dataset) -> list[str]:
             f"{np.nanmin(by_cell):.3g} Mbit/s under {stable[0].scheme.item()}."
         )
     overloads: dict[str, list[str]] = {}
-    for scheme, full in zip(at.scheme.values, at.overloaded.values, strict=True):
+    order = np.argsort(-at.cell_load.values[0], kind="stable")
+    for scheme, full in zip(at.scheme.values, at.overloaded.values[:, order], strict=True):
         if full.any():
-            overloads.setdefault(_cells(at.cell.values[full]), []).append(scheme)
+            overloads.setdefault(_cells(at.cell.values[order][full]), []).append(scheme)
     return sentences + [
         f"{when}, downloads pile up without end in {cells} under {_joined(schemes)}."
         for cells, schemes in overloads.items()

@@ -20,6 +20,7 @@ MAX_BANDWIDTH_MHZ = 10_000.0
 
 _TRIALS = 40
 _USUAL_TRIALS = 6  # of a scheme that samples; they share its budget
+_STEEP = 3
 _LEAST_SHARE = 1e-4  # of the first guess: the search goes no lower
 
 Trial = Callable[[float], tuple[float, float]]
@@ -97,14 +98,11 @@ def _least_bandwidth(
         if not wider.covered.any():
             return -target.throughput_mbps, 0.0
         capacity = scheme.capacity(wider)
-        above, error = 0.0, 0.0
-        if traffic < capacity.mbps:
-            above, error = _reached(wider, scheme, traffic, target, effort, case.coupling.weights)
-        # Stability is a second condition, scaled so that the two cross zero alike.
-        spare = target.throughput_mbps * (capacity.mbps / traffic - 1) if traffic else math.inf
-        if traffic >= capacity.mbps or spare < above:
-            return spare, target.throughput_mbps * capacity.error
-        return above, error
+        reached = _reached(wider, scheme, traffic, target, effort, case.coupling.weights)
+        # Stability is a second condition, made steep so that it rules only near capacity.
+        scale = _STEEP * target.throughput_mbps
+        spare = scale * (capacity.mbps / traffic - 1) if traffic else math.inf
+        return min(reached, (spare, scale * capacity.error))
 
     guess = case.carrier.bandwidth_mhz
     if not isinstance(scheme, AlwaysOn | LoadCoupled):
