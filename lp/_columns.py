@@ -1,6 +1,7 @@
 """A hull with too many rate vectors to list, solved by column generation."""
 
 import threading
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,10 +10,12 @@ from numpy.typing import ArrayLike
 
 from lp._base import Backend, CapacitySet, Solution
 from lp._checks import Floats, as_array
-from lp._errors import InputError
+from lp._errors import AccuracyWarning, InputError
 from lp._linear import Hull
 
 _GAIN = 1e-10  # a vector must be worth this much more than 1 to enter
+_MOST_WORK = 2e9  # vectors times classes squared, over all rounds that add any; about half a minute
+_FEW_CLASSES = 45  # a demand with no more is searched whatever the work so far
 
 
 class GeneratedHull(CapacitySet):
@@ -28,6 +31,7 @@ class GeneratedHull(CapacitySet):
         self.rates_alone = as_array("rates_alone", rates_alone, 1, "positive")
         self._search = search
         self._known = Hull(np.diag(self.rates_alone))
+        self._work = 0
         self._lock = threading.Lock()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -52,7 +56,11 @@ class GeneratedHull(CapacitySet):
         with self._lock:
             while True:
                 master = self._known.solve(amounts, backend)
-                prices = np.where(amounts > 0, master.prices, 0.0)
+                prices, active = np.where(amounts > 0, master.prices, 0.0), int(np.count_nonzero(amounts))
+                if self._work > _MOST_WORK and active > _FEW_CLASSES:
+                    message = "The search for schedules reached its limit; the capacity may be too low."
+                    warnings.warn(message, AccuracyWarning, stacklevel=2)
+                    return Solution(master.gauge, prices, master.schedule)
                 vectors = as_array("the result of search", self._search(prices))
                 if vectors.size and vectors.shape[-1:] != (self.n_classes,):
                     raise InputError(f"search must give rate vectors of {self.n_classes} entries")
@@ -61,4 +69,5 @@ class GeneratedHull(CapacitySet):
                 better = vectors @ prices > max(1.0, np.max(self._known.rates @ prices)) + _GAIN
                 if not better.any():
                     return Solution(master.gauge, prices, master.schedule)
+                self._work += len(self._known.rates) * active**2
                 self._known = Hull(np.vstack([self._known.rates, vectors[better]]))

@@ -16,7 +16,7 @@ from lp._checks import Floats, Ints, as_array, as_choice, as_counts
 from lp._errors import InputError
 from lp._simplex import BASIS, DEMAND, DURATIONS, MEMBERS, MODES, PRICES, simplex, workspace
 
-_DENSE_LIMIT = 300  # with more active classes than this, HiGHS's sparse factors beat a dense inverse
+_DENSE_LIMIT = 64  # with more active classes than this, HiGHS's sparse factors beat a dense inverse
 
 
 class LinearSet(CapacitySet):
@@ -142,7 +142,7 @@ class Hull(LinearSet):
         if found is None:
             return None
         solution, modes = found
-        durations = np.bincount(modes, solution.schedule.durations, len(self.rates))
+        durations = np.bincount(modes, solution.schedule.durations, len(self.rates)).astype(float)
         return Solution(solution.gauge, solution.prices, _used(durations, self.rates))
 
     def _program(self, demand: Floats) -> Program:

@@ -10,7 +10,8 @@ from lp._checks import Floats
 from lp._jit import kernel
 from radio._interference import Coupling
 
-MAX_BRANCHES = 3 * 10**7
+MAX_BRANCHES = 3 * 10**7  # up to _PROVED_LINKS; with more, a proof is out of reach, and the limit falls
+_PROVED_LINKS = 45
 _GOOD_ENOUGH = 3000  # branches after which any schedule that gains will do
 _KEPT = 8
 _STARTS = 40  # of the local search
@@ -41,9 +42,10 @@ def valuable_schedules(coupling: Coupling, prices: Floats) -> Floats:
     problem = coupling.conflicts[square], values, coupling.floors[order], sent
     found = np.zeros((_STARTS, len(order)), bool)
     _climb(*problem, found)
-    if not found.any() and not _branch(*problem, found[:_KEPT]):
+    most = max(int(MAX_BRANCHES * min(_PROVED_LINKS / len(prices), 1) ** 8), MAX_BRANCHES // 100)
+    if not found.any() and not _branch(*problem, most, found[:_KEPT]):
         warnings.warn(
-            f"The search for a better schedule stopped after {MAX_BRANCHES:,} branches without finding one. "
+            f"The search for a better schedule stopped after {most:,} branches without finding one. "
             "The capacity is reached by a real schedule, but is not proved to be the largest.",
             AccuracyWarning,
             stacklevel=2,
@@ -97,7 +99,7 @@ def _climb(conflicts: Flags, values: Floats, floors: Floats, sent: Floats, found
 
 
 @kernel
-def _branch(conflicts: Flags, values: Floats, floors: Floats, sent: Floats, found: Flags) -> bool:
+def _branch(conflicts: Flags, values: Floats, floors: Floats, sent: Floats, most: int, found: Flags) -> bool:
     """Branch and bound over sets of links; the last improvements go into `found`. False if it gave up.
 
     More senders only lower a link's rate. So a set can grow by at most what its candidates would get in
@@ -115,7 +117,7 @@ def _branch(conflicts: Flags, values: Floats, floors: Floats, sent: Floats, foun
         gains[0, link] = values[link] * np.log1p(1.0 / floors[link])
     sizes[0] = count
     best, improvements, depth, fresh = 1.0 + 1e-10, 0, 0, True
-    for branch in range(MAX_BRANCHES):
+    for branch in range(most):
         size = sizes[depth]
         if fresh:
             cliques, bound = 0, 0.0
