@@ -29,7 +29,8 @@ def stationary(
     from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 
     count, moves = neighbours.shape
-    leaving = np.maximum(flows_out.sum(axis=1), 1e-300)
+    leaving = flows_out.sum(axis=1)
+    leaving[leaving == 0] = 1  # a refused state, which is never entered
     scale = importance * leaving  # the unknowns are weighted probability flows, so the diagonal is 1
     present = neighbours >= 0
     others = np.where(present, neighbours, 0).astype(np.int32)

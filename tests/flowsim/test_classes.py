@@ -95,8 +95,7 @@ def test_the_max_min_line_meets_its_reference():
 )
 def test_agrees_with_the_markov_chain(network, demand, rule):
     sizes = np.arange(1, len(demand) + 1)
-    trickle = np.maximum(demand, 1e-9)  # a class without traffic is the limit of one with little
-    exact = allocations.throughput(network, trickle, allocation=rule, mean_size=sizes, tolerance=1e-4)
+    exact = allocations.throughput(network, demand, allocation=rule, mean_size=sizes, tolerance=1e-4)
     found = flowsim.simulate(network, Traffic(demand, sizes), rule, tolerance=0.03, seed=2)
     for name in {"throughput", "mean_throughput", "mean_flows", "blocking", "carried"} & set(exact):
         assert_covers(found, name, exact[name].values[0])
