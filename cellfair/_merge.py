@@ -80,7 +80,7 @@ def _pooled(name: str, runs: Sequence[xr.Dataset], shares: np.ndarray) -> np.nda
     if name in _COUNTS:
         return values.sum(axis=-1)
     if values.dtype.kind == "b":
-        return values.all(axis=-1)
+        return np.asarray(values.all(axis=-1))
     if values.dtype.kind != "f":
         return values[..., 0]
     if name.endswith(_SAMPLING) or name in _ALL_SAMPLING:

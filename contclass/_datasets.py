@@ -50,7 +50,7 @@ def labelled(
     extra = {}
     if positions is not None:
         coordinates["position"] = positions if positions.ndim == 1 else np.arange(len(positions))
-        columns = positions.reshape(len(positions), -1).T if positions.ndim > 1 else []
+        columns: Any = positions.reshape(len(positions), -1).T if positions.ndim > 1 else []
         for i, column in enumerate(columns):
             name = "xyz"[i] if len(columns) <= 3 else f"x{i}"
             extra[name] = ("position", column, {"long_name": f"coordinate {name}", "units": "1"})

@@ -29,6 +29,12 @@ class Estimate:
     def relative(self) -> Floats:
         return (self.sampling + self.tail) / np.maximum(np.abs(self.values), 1e-300)
 
+    def worst(self) -> tuple[Floats, float, float]:
+        """Of the entry with the largest relative error: the variances, the sampling error, and the tail's."""
+        at = self.relative.argmax()
+        tail = np.broadcast_to(self.tail, self.values.shape).flat[at]
+        return self.variances.reshape(len(self.variances), -1)[:, at], self.sampling.flat[at], tail
+
 
 def whole_range(ladder: Ladder, problem: Problem, loads: Floats, order: int) -> Estimate:
     """(1 - r) times the slowdown, by row and load. Row 0 is G' / G, and the others are the positions."""
@@ -68,8 +74,7 @@ def sample_until(ladder: Ladder, statistic: Statistic, tolerance: float) -> Esti
     """Refine the rungs until a statistic's relative errors meet the tolerance, or the budget ends."""
     while True:
         estimate = Estimate(*ladder.estimate(statistic, ladder.orders[-1]))
-        worst = np.unravel_index(estimate.relative.argmax(), estimate.values.shape)
-        if estimate.relative[worst] <= tolerance or not ladder.refine(estimate.variances[:, *worst]):
+        if estimate.relative.max() <= tolerance or not ladder.refine(estimate.worst()[0]):
             return estimate
 
 
@@ -100,18 +105,12 @@ def sum_until(
         settled = (errors + grid <= tolerance) | (errors <= 0.1 * grid)
         if settled.all() and cut_error <= tolerance:
             break
-        top = candidates[-1]
-        worst = np.unravel_index(top.relative.argmax(), top.values.shape)
         if cut_error > errors.max():
-            worked = ladder.refine(
-                cut.variances[:, *np.unravel_index(cut.relative.argmax(), cut.values.shape)]
-            )
+            worked = ladder.refine(cut.worst()[0])
         else:
-            tail_to_blame = np.asarray(top.tail)[worst] > 1.2 * top.sampling[worst]
-            worked = (tail_to_blame and ladder.extend()) or (
-                top.sampling[worst] > 0.05 * np.asarray(top.tail)[worst]
-                and ladder.refine(top.variances[:, *worst])
-            )
+            variances, sampling, tail = candidates[-1].worst()
+            worked = tail > 1.2 * sampling and ladder.extend()
+            worked = worked or (sampling > 0.05 * tail and ladder.refine(variances))
         if not worked:
             break
     return best, np.array(usable)[chosen], cut

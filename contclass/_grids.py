@@ -53,7 +53,7 @@ def cell_grids(model: Any, traffic: Traffic, n_modes: int) -> tuple[Nodes, list[
         nodes, points = laid(min(_FINE_POINTS, 8 * fits), variant)
         if not others:
             low, extent = points.min(axis=0), np.ptp(points, axis=0)
-            side = max(int(min(_NODES, fits) ** (1 / max(np.count_nonzero(extent), 1))), 1)
+            side = max(int(min(_NODES, fits) ** (1 / (int(np.count_nonzero(extent)) or 1))), 1)
         steps = np.clip((points - low) / np.where(extent, extent, 1) * side, 0, side - 1).astype(np.int64)
         box = (steps[:, extent > 0] @ side ** np.arange(np.count_nonzero(extent))) + nodes.cells * _NODES
         thinned, box = _thinned(nodes, box, variant)
@@ -90,7 +90,7 @@ def drift(own: Floats | float, others: Any) -> Floats:
 
 def _sorted(nodes: Nodes) -> Nodes:
     order = np.argsort(nodes.cells, kind="stable")
-    return Nodes(*(array[order] for array in nodes))
+    return Nodes(nodes.cells[order], nodes.shares[order], nodes.times[order])
 
 
 def _thinned(nodes: Nodes, boxes: Ints, seed: int) -> tuple[Nodes, Ints]:

@@ -8,10 +8,14 @@ import operator
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba import extending, types
+from numba.cpython.unsafe import numbers
+from numba.extending import models, overload, register_model
 
 LANES = 8
+
+intrinsic: Any = extending.intrinsic  # its stub does not know that callers leave out the first argument
+trailing_zeros: Any = numbers.trailing_zeros
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 

@@ -50,7 +50,7 @@ def optimal_rents(cells: Ints, shares: Floats, times: Floats, n_cells: int) -> t
             trial = np.zeros_like(rents)
             trial.flat[pairs] = np.maximum(point[count:], 0)
             trial /= np.maximum(trial.sum(axis=0), 1e-300)
-            if (value := times @ prices_from_rents(trial, cells, shares)) > best:
+            if (value := float(times @ prices_from_rents(trial, cells, shares))) > best:
                 rents, best = trial, value
             upper = min(upper, system.schedule_time(primal, times))
             gap = max(upper / best - 1, 0.0)
@@ -116,7 +116,7 @@ class _System:
         self.coupling.ravel()[self.place] = served * self.share
         self.diagonal = np.bincount(self.flow, served * self.share**2) + signs
         own = np.bincount(self.pair, served)
-        self.reduced = np.diag(own)
+        self.reduced: Floats = np.diag(own).astype(float)
         for flows, pairs in self.blocks:
             block = self.coupling[flows, : pairs.stop - pairs.start]
             self.reduced[pairs, pairs] -= block.T @ (block / self.diagonal[flows, None])

@@ -16,7 +16,7 @@ _DOUBT = 0.15  # the share of the extrapolated change that counts as error
 
 def divide(numerator: Floats, denominator: Floats) -> Floats:
     """The quotient of two series; the denominator starts with 1."""
-    quotient = np.zeros(np.broadcast_shapes(numerator.shape, (*denominator.shape[:-1], 1)))
+    quotient: Floats = np.zeros(np.broadcast_shapes(numerator.shape, (*denominator.shape[:-1], 1)))
     for n in range(quotient.shape[-1]):
         quotient[..., n] = numerator[..., n] - np.sum(quotient[..., :n] * denominator[..., n:0:-1], axis=-1)
     return quotient

@@ -10,9 +10,8 @@ Flows are sorted by corner once a sample, and eight samples go side by side.
 """
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from contclass._lanes import LANES, larger, load, store, zeros
+from contclass._lanes import LANES, larger, load, store, trailing_zeros, zeros
 from contclass._subsets import subset_sizes, subset_weights
 from lp._checks import Floats, Ints
 from lp._jit import kernel

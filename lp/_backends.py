@@ -46,8 +46,9 @@ def solve_highs(program: Program) -> tuple[Floats, Floats]:
     width, height = len(program.costs), len(program.bounds)
     for attempt in ({}, {"simplex_scale_strategy": 2}, {"solver": "ipm"}):
         highs = highspy.Highs()
-        for option, setting in {"output_flag": False, **_HIGHS_OPTIONS, **attempt}.items():
-            highs.setOptionValue(option, setting)  # type: ignore[call-overload]
+        options: dict[str, Any] = {"output_flag": False, **_HIGHS_OPTIONS, **attempt}
+        for option, setting in options.items():
+            highs.setOptionValue(option, setting)
         highs.addVars(width, np.zeros(width), np.full(width, np.inf))
         highs.changeColsCost(width, np.arange(width, dtype=np.int32), program.costs)
         highs.addRows(

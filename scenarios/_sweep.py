@@ -61,7 +61,7 @@ class Sweep:
             return datasets[0]
         taken = {str(name) for dataset in datasets for name in (*dataset.variables, *dataset.dims)}
         stacked = _aligned(datasets)
-        dimensions = []
+        dimensions: list[str] = []
         for key, values in reversed(self.axes.items()):
             name = re.sub(r"\W+", "_", key).strip("_")
             name = f"swept_{name}" if name in taken else name

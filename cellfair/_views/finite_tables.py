@@ -66,7 +66,9 @@ def _having(case: xr.Dataset, headings: dict[str, str]) -> Columns:
 
 def _throughput(case: xr.Dataset) -> Columns:
     count, loads = case.sizes["flow_class"], case["load"].values
-    inexact = "approximation" if "approximation" in case.attrs["method"] else "simulated"
+    inexact: Any = "approximation" if "approximation" in case.attrs["method"] else "simulated"
+    if "throughput_sampling_error" in case:
+        inexact = np.where(case.throughput_sampling_error.any("flow_class"), "simulated", inexact)
     status = np.where(case.exact if "exact" in case else False, "exact", inexact)
     status = np.where((status != "approximation") & ~case.converged.values, "tolerance missed", status)
     headings = {"throughput_approx": "approximation"}
