@@ -15,7 +15,8 @@ import numpy as np
 
 import cellfair
 import flowsim
-from radio import cellular, propagation
+from radio import _cellular as cellular
+from radio import propagation
 from scenarios._cellular._on_off import rate_table
 
 SCHEMES = ["always-on", "load-coupled", "on-off", "coordinated"]

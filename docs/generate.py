@@ -6,7 +6,7 @@ import json
 import shutil
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,6 @@ MODULES = [
     "cellfair",
     "radio",
     "radio.propagation",
-    "radio.cellular",
     "contclass",
     "discclass",
     "discclass.allocations",
@@ -32,7 +31,7 @@ MODULES = [
     "scenarios",
     "scenarios.readers",
 ]
-IMAGES = {"two-cell": "throughput-position.png", "small-town": "map-throughput.png"}
+IMAGES = {"two-cell": "throughput-position.png", "small-town": "throughput-map.png"}
 
 
 def table(header: list[str], rows: list[list[str]]) -> str:
@@ -45,6 +44,8 @@ def page(title: str, introduction: str, sections: list[str]) -> str:
 
 
 def summary(thing: Any) -> str:
+    if isinstance(thing, Mapping):
+        return "By name: " + ", ".join(f"`{name}`" for name in thing)
     return " ".join((inspect.getdoc(thing) or "").split("\n\n")[0].split())
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from contclass import Pool
 from lp import InputError
 from lp._checks import Floats, Ints
-from radio.cellular import Carrier, Coverage, LoadCoupling
+from radio._cellular import Carrier, Coverage, LoadCoupling
 from scenarios._cellular._demand import EXACT, REPLICATES
 
 _STUDENT = 2.365  # the 97.5 % point for 7 degrees of freedom

@@ -15,7 +15,7 @@ from contclass._inputs import discretise
 from contclass._ladder import Ladder
 from contclass._problem import Problem
 from lp._checks import Floats, Ints
-from radio.cellular import Cluster
+from radio._cellular import Cluster
 from scenarios._cellular._case import Case, Effort, Flags
 
 _ANCHORS = 5  # in each cell

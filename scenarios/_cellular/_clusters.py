@@ -6,7 +6,7 @@ import numpy as np
 
 from lp import InputError
 from lp._checks import Ints, suggest
-from radio.cellular._cluster import MAX_CLUSTER
+from radio._cellular._cluster import MAX_CLUSTER
 from scenarios._cellular._case import Case
 from scenarios._cellular._keys import CellularStudy
 from scenarios._cellular._network import Network

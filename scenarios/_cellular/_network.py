@@ -12,7 +12,7 @@ from contclass import Pool
 from lp import AccuracyWarning, InputError
 from lp._checks import Floats
 from radio import propagation
-from radio.cellular import Carrier, Cells, Coverage
+from radio._cellular import Carrier, Cells, Coverage
 from scenarios._cellular._keys import MAX_CELLS, CellularModel
 from scenarios.readers import GainMap, Projection, RateFile, SiteFile, Sites
 

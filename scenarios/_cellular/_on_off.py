@@ -7,8 +7,8 @@ import numpy as np
 
 import flowsim
 from lp._checks import Floats
-from radio.cellular import Carrier
-from radio.cellular._coupling import SwitchedCoupling
+from radio._cellular import Carrier
+from radio._cellular._coupling import SwitchedCoupling
 from radio.propagation import RateTable
 from scenarios._cellular._answers import throughputs
 from scenarios._cellular._case import Capacity, Case, Effort, Level, capacity_of

@@ -8,8 +8,8 @@ import numpy as np
 from contclass import Pool
 from lp import AccuracyWarning, InputError
 from lp._checks import Floats
-from radio.cellular import Coverage
-from radio.cellular._survey import is_small
+from radio._cellular import Coverage
+from radio._cellular._survey import is_small
 from scenarios._cellular._answers import throughputs
 from scenarios._cellular._area import Area, build_area
 from scenarios._cellular._case import Case, Effort, Scheme

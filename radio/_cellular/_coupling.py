@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from lp import InputError
 from lp._checks import Floats, as_array, as_number
-from radio.cellular._carrier import Carrier
-from radio.cellular._coverage import Coverage
+from radio._cellular._carrier import Carrier
+from radio._cellular._coverage import Coverage
 
 _SETTLED = 1e-6
 _ITERATIONS = 2000

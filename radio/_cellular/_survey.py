@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from lp._checks import Floats, Ints
-from radio.cellular._cells import Cells
+from radio._cellular._cells import Cells
 from radio.propagation import Channel
 from radio.propagation._fields import Singles
 

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from lp import InputError
 from lp._checks import Floats, Ints, as_array, as_counts
-from radio.cellular._carrier import Carrier
-from radio.cellular._coverage import Coverage
+from radio._cellular._carrier import Carrier
+from radio._cellular._coverage import Coverage
 
 MAX_CLUSTER = 7
 
