@@ -42,7 +42,7 @@ class ShannonCells:
             raise InputError(f"sites[{same[0, 0]}] and sites[{same[0, 1]}] are at the same place")
 
     def mode_rates(self, positions: ArrayLike) -> tuple[Ints, Floats]:
-        """Each position's station, and its rate in each mode. Mode m has the stations in the bits of m + 1."""
+        """Each position's station, and its rate in each mode. Bit k of m + 1 is station k in mode m."""
         points = _as_points("positions", positions)
         count, dimension = self.sites.shape
         if points.shape[1] != dimension:

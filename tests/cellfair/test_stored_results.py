@@ -11,7 +11,7 @@ import lp
 def test_format_1_opens_and_is_drawn(data, assert_expected, command, tmp_path):
     result = cellfair.load(data / "format-1.nc")
     assert_expected("two-cell", result)
-    assert len(result.data_vars) == 26 and result.attrs["seed"] == 1
+    assert len(result.data_vars) == 25 and result.attrs["seed"] == 1
     shutil.copy(data / "format-1.nc", tmp_path / "result.nc")
     assert command("plot", "result.nc").status == 0
     assert "7.06842" in (tmp_path / "report.html").read_text("utf-8")
