@@ -47,8 +47,9 @@ class Cluster:
         A task travels as one tuple, which joblib does not scatter. Scattered data would die with its worker,
         whereas the scheduler keeps a task and gives it to another.
         """
-        # Once the backend is made, nothing must depend on the caller's thread being inside its context.
-        with joblib.parallel_config(backend="dask", client=self._client):
+        with joblib.parallel_config(backend="dask", client=self._client) as config:
+            # Told that the cluster has one thread, joblib would run the blocks here instead.
+            config["backend"].effective_n_jobs = lambda n_jobs: max(self.threads, 2)
             parallel = joblib.Parallel(-1, return_as="generator_unordered", batch_size=1, pre_dispatch="all")
             yield from parallel(joblib.delayed(_run)(index, function, task) for index, task in tasks.items())
 
