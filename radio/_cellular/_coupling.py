@@ -47,10 +47,10 @@ class LoadCoupling:
         """Each cell's load for 1 Mbit/s of traffic. With `activity=1`, all cells always send."""
         return self._by_cell(self._times(self.rates_mbps(activity)))
 
-    def loads(self, traffic_mbps: float) -> Floats:
-        """The least solution, by iteration from an empty network. A load from 1 up means overload."""
+    def loads(self, traffic_mbps: float, least: Floats | float = 0.0) -> Floats:
+        """The least solution, by iteration up from the loads `least`. A load from 1 up means overload."""
         traffic = as_number("traffic_mbps", traffic_mbps, "non-negative")
-        activity = np.zeros(self.coverage.n_cells)
+        activity = np.minimum(np.zeros(self.coverage.n_cells) + least, 1)
         for _ in range(_ITERATIONS):
             loads = traffic * self.work(activity)
             previous, activity = activity, np.minimum(loads, 1)

@@ -92,7 +92,7 @@ class RateTable:
         ratio = _as_ratio(sinr)
         thresholds = np.array([10 ** (level / 10) for level in self.sinr_db], ratio.dtype)
         if not self.interpolate:
-            return np.array([0, *self.efficiencies], ratio.dtype)[thresholds.searchsorted(ratio, "right")]
+            return np.array([0, *self.efficiencies], ratio.dtype)[_rows_reached(thresholds, ratio)]
         bits = np.interp(10 * lg(np.maximum(ratio, thresholds[0])), self.sinr_db, self.efficiencies)
         return bits.astype(ratio.dtype) * (ratio >= thresholds[0])
 
@@ -103,6 +103,16 @@ class RateTable:
             f"from {self.efficiencies[0]:.3g} bit/s/Hz at {self.sinr_db[0]:.3g} dB "
             f"to {self.efficiencies[-1]:.3g} at {self.sinr_db[-1]:.3g} dB"
         )
+
+
+def _rows_reached(thresholds: Real, ratio: Real) -> np.ndarray:
+    """How many thresholds each ratio reaches. For a short table, counting beats a binary search."""
+    if len(thresholds) > 64:
+        return thresholds.searchsorted(ratio, "right")
+    rows = np.zeros(ratio.shape, np.uint8)
+    for threshold in thresholds:
+        rows += (ratio >= threshold).view(np.uint8)
+    return rows
 
 
 def _as_ratio(sinr: ArrayLike) -> Real:

@@ -74,7 +74,10 @@ class Case:
     def coupled_loads(self, traffic_mbps: float) -> Floats:
         """The load-coupled loads, which all schemes but one start from."""
         if traffic_mbps not in self._loads:
-            self._loads[traffic_mbps] = self.coupling.loads(traffic_mbps)
+            # Loads grow at least in proportion to the traffic, so those of less traffic give a start.
+            less = max((known for known in self._loads if known < traffic_mbps), default=0)
+            least = self._loads[less] * traffic_mbps / less if less else 0.0
+            self._loads[traffic_mbps] = self.coupling.loads(traffic_mbps, least)
         return self._loads[traffic_mbps]
 
     def shifts(self, traffic_mbps: float | None = None, loads: Floats | None = None) -> Floats:

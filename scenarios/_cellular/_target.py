@@ -1,6 +1,7 @@
 """Dimensioning: the most traffic, or the least bandwidth, at which a percentile meets a target."""
 
 import dataclasses
+import functools
 import math
 import warnings
 from collections.abc import Callable
@@ -9,11 +10,11 @@ import numpy as np
 import xarray as xr
 
 from lp import AccuracyWarning
-from scenarios._cellular._answers import percentiles_of
+from scenarios._cellular._answers import Figures, percentiles_of, quantiles
 from scenarios._cellular._case import Case, Effort, Scheme
 from scenarios._cellular._keys import Target
 from scenarios._cellular._prepare import Prepared
-from scenarios._cellular._queues import AlwaysOn, LoadCoupled
+from scenarios._cellular._queues import AlwaysOn, LoadCoupled, queues
 from scenarios._cellular._variables import labelled
 
 MAX_BANDWIDTH_MHZ = 10_000.0
@@ -23,7 +24,8 @@ _USUAL_TRIALS = 6  # of a scheme that samples; they share its budget
 _STEEP = 3
 _LEAST_SHARE = 1e-4  # of the first guess: the search goes no lower
 
-Trial = Callable[[float], tuple[float, float]]
+Outcome = tuple[float, Callable[[], float]]  # a value, and its error, which costs more and is seldom needed
+Trial = Callable[[float], Outcome]
 
 
 def dimension(prepared: Prepared, target: Target, effort: Effort) -> xr.Dataset:
@@ -63,18 +65,29 @@ def dimension(prepared: Prepared, target: Target, effort: Effort) -> xr.Dataset:
 
 def _reached(
     case: Case, scheme: Scheme, traffic: float, target: Target, effort: Effort, weights: np.ndarray
-) -> tuple[float, float]:
+) -> Outcome:
     """How far the percentile lies above the target, and its error."""
     effort = dataclasses.replace(effort, budget_s=effort.budget_s / _USUAL_TRIALS)
-    [level] = scheme.levels(case, np.array([traffic]), effort)
-    figures = percentiles_of(case, level, np.array([target.percentile]), weights)
-    return figures.values[0] - target.throughput_mbps, figures.errors[0]
+    percentile = np.array([target.percentile])
+
+    @functools.cache
+    def figures() -> Figures:
+        return percentiles_of(case, scheme.levels(case, np.array([traffic]), effort)[0], percentile, weights)
+
+    if isinstance(scheme, AlwaysOn | LoadCoupled):
+        activity = 1.0 if isinstance(scheme, AlwaysOn) else np.minimum(case.coupled_loads(traffic), 1)
+        rates = case.rates_mbps(activity) * case.covered
+        level = queues(case, traffic, case.coupling.work(activity), rates, np.zeros(0))
+        [value] = quantiles(level.throughput[: len(weights)], weights, percentile)
+    else:
+        [value] = figures().values
+    return value - target.throughput_mbps, lambda: figures().errors[0]
 
 
 def _most_traffic(case: Case, scheme: Scheme, target: Target, effort: Effort) -> tuple[float, float]:
     """The network must also be stable, however few of the users the first overloaded cell holds."""
 
-    def trial(traffic: float) -> tuple[float, float]:
+    def trial(traffic: float) -> Outcome:
         return _reached(case, scheme, traffic, target, effort, case.coupling.weights)
 
     exact = isinstance(scheme, AlwaysOn | LoadCoupled)
@@ -93,16 +106,16 @@ def _least_bandwidth(
 ) -> tuple[float, float]:
     """Of one cell. The power stays, so a wider band has more noise; users whom that cuts off get nothing."""
 
-    def trial(bandwidth: float) -> tuple[float, float]:
+    def trial(bandwidth: float) -> Outcome:
         wider = dataclasses.replace(case, carrier=dataclasses.replace(case.carrier, bandwidth_mhz=bandwidth))
         if not wider.covered.any():
-            return -target.throughput_mbps, 0.0
+            return -target.throughput_mbps, lambda: 0.0
         capacity = scheme.capacity(wider)
         reached = _reached(wider, scheme, traffic, target, effort, case.coupling.weights)
         # Stability is a second condition, made steep so that it rules only near capacity.
         scale = _STEEP * target.throughput_mbps
         spare = scale * (capacity.mbps / traffic - 1) if traffic else math.inf
-        return min(reached, (spare, scale * capacity.error))
+        return reached if reached[0] <= spare else (spare, lambda: scale * capacity.error)
 
     guess = case.carrier.bandwidth_mhz
     if not isinstance(scheme, AlwaysOn | LoadCoupled):
@@ -117,7 +130,7 @@ def _precision(scheme: Scheme, effort: Effort) -> float:
 
 def _crossing(
     trial: Trial,
-    seen: dict[float, tuple[float, float]],
+    seen: dict[float, Outcome],
     guess: float,
     top: float,
     sign: int,
@@ -164,4 +177,4 @@ def _crossing(
         at = low + (high - low) * float(
             np.clip(below * pull[0] / (below * pull[0] + above * pull[1]), 0.02, 0.98)
         )
-    return root, missed + seen[near][1] / slope
+    return root, missed + seen[near][1]() / slope
