@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -104,6 +105,15 @@ def main_variable(dataset: xr.Dataset) -> xr.DataArray:
     """The variable that a study is about."""
     names = [name for name in ("throughput", "blocking", "mean_throughput") if name in dataset]
     return dataset[next((name for name in names if dataset[name].size), next(iter(dataset.data_vars)))]
+
+
+def long_rows(dataset: xr.Dataset, dimensions: Sequence[Hashable]) -> pd.DataFrame:
+    """One row for each entry. Where a sweep matched a dimension by place, its column holds the labels."""
+    rows = dataset.to_dataframe(dimensions).reset_index()
+    for name in dimensions:
+        if f"{name}_value" in rows:
+            rows[name] = rows.pop(f"{name}_value")
+    return rows
 
 
 def csv_bytes(rows: pd.DataFrame) -> bytes:

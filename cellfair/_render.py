@@ -10,7 +10,7 @@ import jinja2
 import matplotlib
 import xarray as xr
 
-from cellfair._page import STYLE, Page, Plate, csv_bytes, main_variable, scenario_of
+from cellfair._page import STYLE, Page, Plate, csv_bytes, long_rows, main_variable, scenario_of
 from cellfair._views import present
 
 
@@ -37,7 +37,7 @@ def _long_table(dataset: xr.Dataset) -> bytes:
     kept = dataset.drop_dims([name for name in dataset.dims if name not in dimensions])
     if not dimensions:
         return csv_bytes(kept.expand_dims("row").to_dataframe())
-    return csv_bytes(kept.to_dataframe(dimensions).reset_index())
+    return csv_bytes(long_rows(kept, dimensions))
 
 
 def _report(dataset: xr.Dataset, page: Page, figures: dict[str, bytes]) -> bytes:

@@ -56,7 +56,7 @@ def plan(source: Source | Document, seed: int | None = None) -> Plan:
         if seed is not None and isinstance(tables.setdefault("study", {}), dict):
             tables["study"]["seed"] = as_count("the seed", seed)
         context = {"folder": document.folder, "files": files}
-        points = [_validate(kind, point, context) for point in sweep.apply(tables)]
+        points = [_validate(kind, point, context, sweep) for point in sweep.apply(tables)]
     except InputError as error:
         raise InputError(f"{document.origin}: {error}") from None
     return Plan(dataclasses.replace(document, tables=tables), kind, sweep, points, files)
@@ -71,11 +71,15 @@ def _kind(tables: dict[str, Any]) -> str:
     return as_choice("model.kind", model["kind"], KINDS)
 
 
-def _validate(kind: str, tables: dict[str, Any], context: dict[str, Any]) -> Scenario:
+def _validate(kind: str, tables: dict[str, Any], context: dict[str, Any], sweep: Sweep) -> Scenario:
     try:
         return scenario_class(kind).model_validate(tables, context=context)
     except ValidationError as error:
-        raise InputError(_explain(error, tables)) from None
+        message = _explain(error, tables)
+        for key in sweep.axes:
+            if f"{key}: must be a list" in message:
+                message += f'\n  to sweep an entry of the list, write "{key}[0]" in [sweep], with the quotes'
+        raise InputError(message) from None
 
 
 def _explain(error: ValidationError, tables: dict[str, Any]) -> str:

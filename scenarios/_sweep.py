@@ -16,6 +16,7 @@ from lp import InputError
 
 MAX_POINTS = 10_000
 
+_PADDING = "NaN pads the arrays of points that are smaller than the largest."
 _UNITS = {"m": "m", "km": "km", "db": "dB", "dbm": "dBm", "dbi": "dBi", "deg": "degree", "w": "W"}
 _UNITS |= {"mhz": "MHz", "ghz": "GHz", "mbps": "Mbit/s"}
 
@@ -78,11 +79,14 @@ class Sweep:
         methods = dict.fromkeys(dataset.attrs.get("method", "") for dataset in datasets)
         own = [{k: v for k, v in dataset.attrs.items() if k not in shared} for dataset in datasets]
         result = stacked[0]
+        for variable in result.variables.values():
+            if variable.dtype.kind == "f" and variable.isnull().any():
+                variable.attrs["comment"] = f"{variable.attrs.get('comment', '')} {_PADDING}".lstrip()
         result.attrs = shared | {
             "method": "; ".join(methods),
             "sweep": " ".join(dimensions),
             "sweep_attributes": json.dumps(own, default=float),
-            "comment": "NaN pads the arrays of points that are smaller than the largest.",
+            "comment": _PADDING,
         }
         return result
 

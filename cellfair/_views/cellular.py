@@ -17,12 +17,13 @@ _MOST_CELLS = 200  # in the report's table; cells.csv has all
 def present(dataset: xr.Dataset) -> Page:
     """The answers, tables and figures of a cellular result."""
     level = shown_level(dataset)
+    anyone_served = dataset.throughput_distribution.values[:, level].any()
     plates = [
         cellular_maps.best_server(dataset),
         cellular_maps.sinr(dataset),
         cellular_maps.throughput(dataset, level),
         *([cellular_curves.against_traffic(dataset)] if dataset.stable.any() else []),
-        cellular_curves.distribution(dataset, level),
+        *([cellular_curves.distribution(dataset, level)] if anyone_served else []),
         cellular_curves.cell_loads(dataset, level),
     ]
     tables = [_summary(dataset), _capacities(dataset), _cells(dataset, level)]

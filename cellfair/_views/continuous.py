@@ -176,7 +176,7 @@ def _against_load(result: xr.Dataset) -> Plate:
             position=np.argsort(-result.rate_alone.values)[_spread(result.sizes["position"], 3)]
         )
     figure, axes = new_figure()
-    loads = np.linspace(0, 1, 101)
+    loads = np.linspace(0, 1 - 1e-9, 101)  # the approximation may be 0/0 at capacity
     orders = dict(zip(result.order.values[::-1], _DASHES[::-1][1:] + _DASHES[-1:], strict=False))
     for i in range(shown.sizes["position"]):
         at, colour = shown.isel(position=i), COLOURS[i]

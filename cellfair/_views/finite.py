@@ -93,7 +93,6 @@ def _throughput(case: xr.Dataset) -> list[str]:
         if "blocking" in case:
             said.append(f"Up to {100 * float(heaviest.blocking.max()):.3g} % of a class's flows are blocked.")
     if not stable.all():
-        said.append(
-            f"At load {loads[~stable].min():.4g} and above the network is unstable: the throughput is 0."
-        )
+        where = f"load {loads[~stable].min():.4g}" + " and above" * (len(loads[~stable]) > 1)
+        said.append(f"At {where} the network is unstable: the throughput is 0.")
     return said

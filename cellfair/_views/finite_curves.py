@@ -111,7 +111,8 @@ def _marks(case: xr.Dataset) -> list[tuple[str, Any, dict[str, Any]]]:
 def _points(axes: Any, own: xr.Dataset, colour: str, joined: bool) -> dict[str, Any]:
     loads, rates, errors = own["load"].values, own.throughput.values, own.throughput_error.values
     if joined:
-        axes.plot(loads, rates, color=colour)
+        # A line to an overload would show some throughput beyond capacity.
+        axes.plot(loads, np.where(own.stable.values | (loads <= 1), rates, np.nan), color=colour)
     handles = {}
     for name, where, style in _marks(own):
         size = (2.5 if joined else 3.5) if len(loads) > 15 else 5

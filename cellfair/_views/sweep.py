@@ -6,7 +6,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cellfair._page import COLOURS, Page, Plate, Table, label, main_variable, new_figure, plain, with_error
+from cellfair._page import (
+    COLOURS,
+    Page,
+    Plate,
+    Table,
+    label,
+    long_rows,
+    main_variable,
+    new_figure,
+    plain,
+    with_error,
+)
 
 _MOST_TABLE_ROWS = 2000
 
@@ -14,19 +25,53 @@ _MOST_TABLE_ROWS = 2000
 def present(dataset: xr.Dataset) -> Page:
     """The page of a sweep."""
     keys = dataset.attrs["sweep"].split()
+    dataset = dataset.assign_coords(
+        {k: dataset[k].assign_attrs(swept_key=dataset[k].long_name) for k in keys}
+    )
     summary = "mean_throughput" if "mean_throughput" in dataset else str(main_variable(dataset).name)
-    wanted = dict.fromkeys(["capacity", "capacity_needed", summary, "blocking"])
-    names = [name for name in wanted if name in dataset]
+    wanted = ["capacity", "capacity_needed", "most_traffic", "least_bandwidth", summary, "blocking"]
+    names = [name for name in dict.fromkeys(wanted) if name in dataset.data_vars]
     points = int(np.prod([dataset.sizes[key] for key in keys]))
     swept = " and ".join(dataset[key].long_name for key in keys)
-    answers = [f"A sweep of {swept}, over {points} points.", *(_range(dataset[name]) for name in names)]
+    answers = [
+        f"A sweep of {swept}, over {points} point{'s' * (points > 1)}.",
+        *(_range(dataset[name]) for name in names),
+    ]
+    answers += _cautions(dataset)
     plates = [_figure(dataset, names, key, keys) for key in keys]
     notes = [
         "Each point is a whole study: result.nc holds all its variables, with the swept keys as dimensions."
     ]
-    if "load" in dataset.dims and "capacity" in dataset:
+    if "load" in dataset.dims and "capacity" in dataset.data_vars:
         notes.append("A load is a share of each point's own capacity.")
     return Page(answers, [_table(dataset, name) for name in names], plates, notes)
+
+
+def _cautions(dataset: xr.Dataset) -> list[str]:
+    """What makes the points less comparable than their curves suggest."""
+    said = []
+    if "traffic_value" in dataset.coords:
+        said.append(
+            "The levels of traffic follow each point's own capacity. To compare throughputs at equal "
+            "traffic, give study.traffic_mbps."
+        )
+    if "uncovered_traffic" in dataset and (worst := float(dataset.uncovered_traffic.max())) >= 0.001:
+        said.append(
+            f"Up to {100 * worst:.2g} % of the traffic has no coverage. It counts as offered, but is left "
+            "out of loads and throughputs."
+        )
+    if "stable" in dataset and not dataset.stable.all():
+        said.append("Where the network is unstable, the throughput is 0.")
+    return said + _inexact(dataset)
+
+
+def _inexact(dataset: xr.Dataset) -> list[str]:
+    said = []
+    if "scheme" in dataset.dims and "on-off" in dataset.scheme:
+        said.append("The capacity of on-off is an estimate.")
+    if "exact" in dataset and not dataset.exact.all():
+        said.append(f"Not all values are exact; the methods are: {dataset.attrs['method']}.")
+    return said
 
 
 def _name(variable: xr.DataArray) -> str:
@@ -34,12 +79,22 @@ def _name(variable: xr.DataArray) -> str:
 
 
 def _words(variable: xr.DataArray, places: dict[Any, int]) -> str:
-    """The labels of one entry, such as `noise 3, load 0.5`."""
-    labels = {str(name): variable[name].values[place] for name, place in places.items()}
-    return ", ".join(
-        str(value) if isinstance(value, str) else f"{name.replace('_', ' ')} {value:g}"
-        for name, value in labels.items()
-    )
+    """The labels of some entries, such as `noise = 3, load 0.5`. One that varies among them is a range."""
+    words = []
+    for name, place in places.items():
+        labels = variable[name][place]
+        if f"{name}_value" in variable.coords:  # the dimension itself holds only places
+            labels = variable[f"{name}_value"].isel(places, missing_dims="ignore")
+        elif name == "flow_class" and "class_name" in variable.coords:
+            labels = variable.class_name[place]
+        if labels.dtype.kind in "UO":
+            words.append(" or ".join(np.unique(labels.values)))
+        elif "swept_key" in labels.attrs:
+            words.append(f"{labels.swept_key} = {float(labels):g}")
+        else:
+            ends = dict.fromkeys(f"{float(end):.4g}" for end in (labels.min(), labels.max()))
+            words.append(f"{name.replace('_', ' ')} {' to '.join(ends)}")
+    return ", ".join(words)
 
 
 def _range(variable: xr.DataArray) -> str:
@@ -49,6 +104,11 @@ def _range(variable: xr.DataArray) -> str:
 
     if variable.isnull().all():
         return f"{_name(variable)} has no values."
+    if (
+        variable.notnull().all()
+        and (value := f"{float(variable.min()):.4g}") == f"{float(variable.max()):.4g}"
+    ):
+        return f"{_name(variable)} is {value} throughout."
     least, most = np.nanargmin(variable.values), np.nanargmax(variable.values)
     return f"{_name(variable)} runs from {end(least)} to {end(most)}."
 
@@ -78,22 +138,25 @@ def _figure(dataset: xr.Dataset, names: list[str], key: str, keys: list[str]) ->
             ylabel=_name(variable),
             title=plain("; ".join(title)),
         )
+        if name == "blocking" and 0 < 1000 * variable.min() < variable.max():
+            axes.set_yscale("log")
         if free:
             axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     values = dataset[key].values
     if values[0] > 0 and values[-1] > 30 * values[0]:
         axes.set_xscale("log")
-    axes.set(xlabel=label(dataset[key]))
+    swept, units = dataset[key].long_name, dataset[key].units
+    axes.set(xlabel=plain(swept if units == "1" else f"{swept} ({units})"))
     shown_names = " and ".join(name.replace("_", " ") for name in names)
-    return Plate(
-        f"sweep-{key}", f"The {shown_names} against {dataset[key].long_name}, with 95 % errors.", figure
-    )
+    caption = " ".join([f"The {shown_names} against {swept}, with 95 % errors.", *_inexact(dataset)])
+    return Plate(f"sweep-{key}", caption, figure)
 
 
 def _table(dataset: xr.Dataset, name: str) -> Table:
     variable = dataset[name]
-    rows = variable.to_series().rename(name).reset_index()[:_MOST_TABLE_ROWS]
+    rows = long_rows(variable.to_dataset(), variable.dims)[[*variable.dims, name]][:_MOST_TABLE_ROWS]
     if f"{name}_error" in dataset:
         rows[name] = list(map(with_error, rows[name], dataset[f"{name}_error"].values.ravel()))
     cut = f", first {len(rows)} of {variable.size} rows" if len(rows) < variable.size else ""
-    return Table(_name(variable) + cut, rows.rename(columns=lambda column: column.replace("_", " ")))
+    headings = {key: dataset[key].attrs.get("swept_key", key.replace("_", " ")) for key in rows}
+    return Table(_name(variable) + cut, rows.rename(columns=headings))

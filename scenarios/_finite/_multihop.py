@@ -56,7 +56,9 @@ class MultihopModel(FiniteModel):
         None, description="Protocol model: nor may one be within this distance. The default is 0."
     )
     conflicts: list[list[list[Index]]] | None = Field(
-        None, description="Conflict graph: pairs of links that cannot send together, as `[[0, 1], [2, 3]]`."
+        None,
+        description="Conflict graph: pairs of links that cannot send together. A link is [sender, receiver], "
+        "so a list of one pair is `[[[0, 1], [2, 3]]]`.",
     )
     link_rate: Positive | list[Positive] | None = Field(
         None,
