@@ -82,7 +82,7 @@ def on_off() -> None:
 
         def simulate(traffic: float = traffic) -> None:
             run = flowsim.simulate_on_off(
-                pixels, coupling.weights, table, traffic, tolerance=1e-4, budget=2e6, jobs=1
+                pixels, coupling.weights, table, traffic, tolerance=1e-4, max_simulated_flows=2e6, jobs=1
             )
             flows.append(int(run.simulated_flows))
 

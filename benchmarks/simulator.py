@@ -43,9 +43,11 @@ def ciw_queue(load: float) -> None:
 
 def flows_per_second(simulate: Simulation, budget: float = 3e7) -> float:
     """Over a whole call that spends its budget, with set-up, warm-up and estimates. No flow is blocked."""
-    simulate(budget=1e4, jobs=1)
+    simulate(max_simulated_flows=1e4, jobs=1)
     results = []
-    time = seconds(lambda: results.append(simulate(tolerance=1e-9, budget=budget, jobs=1)), 2, warm_up=False)
+    time = seconds(
+        lambda: results.append(simulate(tolerance=1e-9, max_simulated_flows=budget, jobs=1)), 2, warm_up=False
+    )
     return int(results[0].simulated_flows) / time
 
 

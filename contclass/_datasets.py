@@ -55,7 +55,7 @@ def labelled(
             name = "xyz"[i] if len(columns) <= 3 else f"x{i}"
             extra[name] = ("position", column, {"long_name": f"coordinate {name}", "units": "1"})
     dataset = xr.Dataset(variables, coordinates)
-    unit = getattr(model, "rate_units", "units of rate")
+    unit = getattr(model, "rate_units", "rate units")
     for key, variable in dataset.variables.items():
         long_name, units = _VARIABLES[str(key)]
         variable.attrs = {

@@ -18,7 +18,7 @@ from contclass._problem import Problem
 from contclass._series import terms_of
 from contclass._traffic import Traffic
 from lp import AccuracyWarning
-from lp._checks import Floats, as_count, as_number
+from lp._checks import Floats, as_count, as_number, as_tolerance
 
 
 def capacity(model: Model, traffic: Traffic | None = None) -> float:
@@ -84,7 +84,7 @@ def series(
     The other arguments are those of `throughput`.
     """
     orders = np.arange(as_orders([order])[0] + 1)
-    shares, tags, tolerance = as_loads(loads), as_tags(positions), as_number("tolerance", tolerance)
+    shares, tags, tolerance = as_loads(loads), as_tags(positions), as_tolerance(tolerance)
     problem = discretise(model, traffic, tags)
     ladder = Ladder(
         problem, orders[-1], as_count("seed", seed), pool or Pool(), as_number("budget_s", budget_s)

@@ -40,6 +40,12 @@ class Problem:
         """w(x), as one solution of the dual programme: queues that fill up together split their prices."""
         return self.prices / self.full_queues / self.rates_alone
 
+    def queue_sums(self, loads: Floats) -> Floats:
+        """For plain queues, (1 - r) times the slowdown at each load: of the mean, then of each position."""
+        assert self.own_loads is not None and self.queue_loads is not None
+        busy, own = self.queue_loads[:, None], self.own_loads[:, None]
+        return (1 - loads) * np.vstack([np.sum(busy / (1 - busy * loads), axis=0), 1 / (1 - own * loads)])
+
     def as_queues(self, times: Floats, queues: Ints) -> "Problem":
         """The same, known to be plain queues. `queues` names that of each node, then of each position."""
         busy = np.bincount(queues[: len(times)], times, queues.max() + 1)

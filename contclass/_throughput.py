@@ -26,7 +26,7 @@ from contclass._problem import Problem
 from contclass._series import rational, terms_of
 from contclass._traffic import Traffic
 from lp import AccuracyWarning
-from lp._checks import Floats, Ints, as_count, as_number
+from lp._checks import Floats, Ints, as_count, as_number, as_tolerance
 
 _FREE = 1e-6  # a price below this counts as zero
 
@@ -53,7 +53,7 @@ def throughput(
     the workers and the progress bar, and has no effect on the numbers.
     """
     shares, tags, cuts = as_loads(loads), as_tags(positions), as_orders(orders)
-    tolerance, budget_s = as_number("tolerance", tolerance), as_number("budget_s", budget_s)
+    tolerance, budget_s = as_tolerance(tolerance), as_number("budget_s", budget_s)
     seed = as_count("seed", seed)
     allowed = tolerance / (1 + tolerance)  # in the slowdown, whose reciprocal is the throughput
     problem = discretise(model, traffic, tags)
@@ -107,7 +107,7 @@ def _queues(problem: Problem, loads: Floats, orders: Ints) -> _Solved:
     busy, own = problem.queue_loads[:, None], problem.own_loads[:, None]
     powers = np.arange(orders.max(initial=LEAST_ORDER) + 1)
     flows, slowdown = np.sum(busy ** powers[1:], axis=0, keepdims=True), own**powers
-    sums = (1 - loads) * np.vstack([np.sum(busy / (1 - busy * loads), axis=0), 1 / (1 - own * loads)])
+    sums = problem.queue_sums(loads)
     cut = truncated(loads, orders, flows, slowdown)
     exact = [Estimate(values, np.zeros((1, *values.shape))) for values in (sums, cut)]
     return _Solved(

@@ -15,7 +15,7 @@ from discclass._network import LoadLine, Model, Network, as_network, load_line
 from discclass._series import ROUNDING, Answer
 from discclass._slopes import fit_ellipsoid, heavy_slopes, interpolate, light_slopes
 from lp import AccuracyWarning, InputError, SmoothSet
-from lp._checks import Floats, Ints, as_choice, as_count, as_counts, as_number
+from lp._checks import Floats, Ints, as_choice, as_count, as_counts, as_tolerance
 from lp._facets import as_polytope
 
 METHODS = ("auto", "exact", "approximation", "recursion", *FAST_PATHS)
@@ -120,9 +120,7 @@ def log_weights(network: Network, demand: Floats, flows: Ints) -> Floats:
 
 
 def _effort(method: str, tolerance: float, max_states: int | None, pool: Any) -> Effort:
-    target = as_number("tolerance", tolerance)
-    if target >= 1:
-        raise InputError(f"tolerance is relative and must be below 1, not {target:g}")
+    target = as_tolerance(tolerance)
     budget = None if max_states is None else as_count("max_states", max_states, 1, 10**15)
     return Effort(as_choice("method", method, METHODS), max(target, 2 * ROUNDING), budget, pool)
 

@@ -112,7 +112,7 @@ class _Run:
         timers = []
         for k in np.flatnonzero(traffic.demand):
             if idle := int(system.sources[k]) if finite[k] else rng.poisson(traffic._thinking[k]):
-                times = traffic.think_times._residuals(rng, idle) * self.think[k]
+                times = traffic.think_distribution._residuals(rng, idle) * self.think[k]
                 timers.append(np.column_stack([times, np.full(idle, k), np.zeros(idle)]))
             if not finite[k]:
                 timers.append(np.array([[rng.exponential(self.gap[k]), k, 1]]))
@@ -199,7 +199,7 @@ class _Run:
         if not left[GAPS]:
             np.multiply(rng.standard_exponential(count), self.gap[k], out=self.draws[GAPS, k])
         if not left[THINKS]:
-            times = traffic.think_times._draws(rng, count) * self.think[k]
+            times = traffic.think_distribution._draws(rng, count) * self.think[k]
             self.draws[THINKS, k] = np.where(rng.random(count) < self.returning[k], times, -1)
         left[left == 0] = count
 

@@ -51,7 +51,7 @@ def simulate(
     percentiles: ArrayLike = (5, 50, 95),
     tolerance: float = 0.01,
     seed: int = 0,
-    budget: float | None = None,
+    max_simulated_flows: float | None = None,
     jobs: int | None = None,
     pool: Pool | None = None,
 ) -> xr.Dataset:
@@ -59,19 +59,19 @@ def simulate(
 
     Flows are fluid: rates change at once when one arrives or leaves. A `discclass.Network` adds rate limits,
     finite sources and admission control. Replications run on `jobs` threads, or on `pool`, until each class's
-    throughput is within `tolerance`, or the work would pass that of `budget` flows in a single queue (5e8 by
-    default, about a minute of one core).
+    throughput is within `tolerance`, or the work would pass that of `max_simulated_flows` in a single queue
+    (5e8 by default, about a minute of one core).
 
     Returns `throughput` (mean size over mean duration), `mean_flows`, `carried` and `blocking` by class;
     `mean_throughput`; and `flow_throughput`, the `percentiles` of a flow's size over its duration. Each has a
     95 % half-width in `<name>_error`. An overloaded system has `stable` false and throughput 0. A class
     without demand gets the throughput that a single flow of it would have.
     """
-    rounds = Rounds(tolerance, seed, _BUDGET if budget is None else budget, jobs, pool)
+    rounds = Rounds(tolerance, seed, max_simulated_flows, _BUDGET, jobs, pool)
     network, levels = as_network(model), as_percentiles(percentiles)
     count, top, rule = network.n_classes, network.rates_alone, allocations.as_allocation(allocation)
     _check(traffic, count)
-    warn_of_heavy_tails((*traffic.sizes, traffic.think_times))
+    warn_of_heavy_tails((*traffic.sizes, traffic.think_distribution))
     system = System(traffic, network.sources, top, np.zeros((count + 1, 0)), _state_cost(network))
     alone = rule.rates(network, np.eye(count, dtype=np.int64)).diagonal()
     unbounded = np.isinf(network.most_flows)
@@ -115,7 +115,7 @@ def simulate_calls(
     *,
     tolerance: float = 0.01,
     seed: int = 0,
-    budget: float | None = None,
+    max_simulated_flows: float | None = None,
     jobs: int | None = None,
     pool: Pool | None = None,
 ) -> xr.Dataset:
@@ -125,10 +125,10 @@ def simulate_calls(
     Returns `blocking`, the lost share of attempts, and `mean_flows`, the calls in progress, with errors. The
     `tolerance` applies to blocking; the other arguments are as in `simulate`.
     """
-    rounds = Rounds(tolerance, seed, _BUDGET if budget is None else budget, jobs, pool)
+    rounds = Rounds(tolerance, seed, max_simulated_flows, _BUDGET, jobs, pool)
     network = Polytope(usage, capacities)
     _check(traffic, network.n_classes)
-    warn_of_heavy_tails((*traffic.sizes, traffic.think_times))
+    warn_of_heavy_tails((*traffic.sizes, traffic.think_distribution))
     callers, circuits = (
         Network(network, sources=sources).sources,
         np.vstack([network.usage, network.capacities]),
@@ -239,12 +239,12 @@ def _empty(rates: Floats, levels: Floats) -> dict[str, Estimate]:
 
 
 _DESCRIPTIONS = {
-    "throughput": (_CLASS, "rate", "flow throughput"),
-    "mean_throughput": ((), "rate", "mean flow throughput"),
+    "throughput": (_CLASS, "rate units", "flow throughput"),
+    "mean_throughput": ((), "rate units", "mean flow throughput"),
     "mean_flows": (_CLASS, "1", "mean number in progress"),
-    "carried": (_CLASS, "rate", "carried traffic"),
+    "carried": (_CLASS, "rate units", "carried traffic"),
     "blocking": (_CLASS, "1", "blocking probability"),
-    "flow_throughput": ((*_CLASS, "percentile"), "rate", "percentile of per-flow throughput"),
+    "flow_throughput": ((*_CLASS, "percentile"), "rate units", "percentile of per-flow throughput"),
 }
 
 

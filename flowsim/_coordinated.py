@@ -52,7 +52,7 @@ def simulate_coordinated(
     percentiles: ArrayLike = (5, 50, 95),
     tolerance: float = 0.01,
     seed: int = 0,
-    budget: float | None = None,
+    max_simulated_flows: float | None = None,
     jobs: int | None = None,
     pool: Pool | None = None,
 ) -> xr.Dataset:
@@ -64,9 +64,9 @@ def simulate_coordinated(
 
     Returns `throughput` at the `positions`, measured on tagged flows in copies of the run; `mean_throughput`;
     `mean_flows`; and `flow_throughput` at the `percentiles`. Their errors leave out that of taking points for
-    a continuum. The default `budget` is 3e8 flows; the other arguments are as in `simulate`.
+    a continuum. The default limit is 3e8 flows; the other arguments are as in `simulate`.
     """
-    rounds = Rounds(tolerance, seed, _BUDGET if budget is None else budget, jobs, pool)
+    rounds = Rounds(tolerance, seed, max_simulated_flows, _BUDGET, jobs, pool)
     total, levels = as_number("demand", demand, "non-negative"), as_percentiles(percentiles)
     law, (cells, rates) = as_law("sizes", sizes), _mode_rates(model, "points", points)
     warn_of_heavy_tails((law,))
@@ -96,12 +96,13 @@ def simulate_coordinated(
         quantiles = np.quantile(rates[:count], levels / 100, weights=shares, method="inverted_cdf")
         values = rates[count:], stable / np.sum(shares / alone[:count]), 0 if stable else np.inf, quantiles
         estimates = [Estimate.exact(value) for value in values]
+    units = getattr(model, "rate_units", "rate units")
     variables = (
-        estimates[0].variables("throughput", ("position",), "rate", "flow throughput", _UNSEEN)
-        | estimates[1].variables("mean_throughput", (), "rate", "mean flow throughput")
+        estimates[0].variables("throughput", ("position",), units, "flow throughput", _UNSEEN)
+        | estimates[1].variables("mean_throughput", (), units, "mean flow throughput")
         | estimates[2].variables("mean_flows", (), "1", "mean number in progress")
         | estimates[3].variables(
-            "flow_throughput", ("percentile",), "rate", "percentile of per-flow throughput"
+            "flow_throughput", ("percentile",), units, "percentile of per-flow throughput"
         )
         | rounds.verdict(worst, stable)
     )

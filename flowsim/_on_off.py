@@ -62,7 +62,7 @@ def simulate_on_off(
     percentiles: ArrayLike = (5, 50, 95),
     tolerance: float = 0.01,
     seed: int = 0,
-    budget: float | None = None,
+    max_simulated_flows: float | None = None,
     jobs: int | None = None,
     pool: Pool | None = None,
     warn: bool = True,
@@ -78,7 +78,7 @@ def simulate_on_off(
     fit for every pixel. An overloaded cell sends all the time and has throughput 0, as then has the mean.
 
     The `tolerance` applies to the positions and to the mean or, in overload, to the loads. Without `warn`,
-    only `converged` tells that it was missed. The default `budget` is 200,000 flows a cell, and at least
+    only `converged` tells that it was missed. The default limit is 200,000 flows a cell, and at least
     5 million. The other arguments are as in `simulate`.
     """
     if not (isinstance(pixels, Pixels) and isinstance(positions, Pixels | None)):
@@ -86,7 +86,7 @@ def simulate_on_off(
     if not isinstance(rate_table, RateTable):
         raise InputError(f"rate_table must be a flowsim.RateTable, not a {type(rate_table).__name__}")
     count, levels = len(pixels.serving), as_percentiles(percentiles)
-    rounds = Rounds(tolerance, seed, max(2e5 * pixels.n_cells, 5e6) if budget is None else budget, jobs, pool)
+    rounds = Rounds(tolerance, seed, max_simulated_flows, max(2e5 * pixels.n_cells, 5e6), jobs, pool)
     traffic = as_number("traffic_mbps", traffic_mbps, "non-negative")
     size, shares = as_number("file_size_mbit", file_size_mbit), as_weights(weights, count, "pixels")
     places = pixels if positions is None else joined(pixels, positions)

@@ -78,18 +78,18 @@ class Pixels:
 class RateTable:
     """The rate of a flow that has its cell to itself, against SINR.
 
-    It is 0 below the first entry and flat above the last. In between it is linear in decibels or, with
-    `steps`, that of the entry at or below the SINR.
+    It is 0 below the first entry and flat above the last. In between it is that of the entry at or below
+    the SINR or, with `interpolate`, linear in decibels.
     """
 
     sinr_db: Floats
     rates_mbps: Floats
-    steps: bool
+    interpolate: bool
 
-    def __init__(self, sinr_db: ArrayLike, rates_mbps: ArrayLike, steps: bool = False) -> None:
+    def __init__(self, sinr_db: ArrayLike, rates_mbps: ArrayLike, interpolate: bool = False) -> None:
         object.__setattr__(self, "sinr_db", as_array("sinr_db", sinr_db, 1, "any"))
         object.__setattr__(self, "rates_mbps", as_array("rates_mbps", rates_mbps, 1))
-        object.__setattr__(self, "steps", bool(steps))
+        object.__setattr__(self, "interpolate", bool(interpolate))
         if len(self.sinr_db) != len(self.rates_mbps) or not self.rates_mbps.any():
             raise InputError("a rate table needs one rate for each SINR, and a positive one among them")
         for i in np.flatnonzero(np.diff(self.sinr_db) <= 0):
@@ -101,7 +101,7 @@ class RateTable:
     def _encoded(self) -> tuple[Floats, Ints]:
         """Rows (SINR, rate, slope), and the row in which each of some equal buckets of SINR starts."""
         knots = np.append(self.sinr_db - 1e-6, np.inf)  # rounding must not drop a pixel off a step
-        slopes = np.diff(self.rates_mbps) / np.diff(self.sinr_db) * (not self.steps)
+        slopes = np.diff(self.rates_mbps) / np.diff(self.sinr_db) * self.interpolate
         rows = np.column_stack([knots, np.append(self.rates_mbps, 0), np.append(slopes, [0, 0])])
         edges = np.linspace(knots[0], knots[-2], _BUCKETS, endpoint=False)
         return rows, np.searchsorted(knots, edges, side="right") - 1

@@ -10,7 +10,7 @@ import numpy as np
 
 from flowsim._estimates import ARRIVED, WARM_UP, variable
 from lp import AccuracyWarning, InputError
-from lp._checks import Floats, as_count, as_number
+from lp._checks import Floats, as_count, as_number, as_tolerance
 from lp._jit import kernel
 
 Block = Callable[..., np.ndarray]
@@ -42,15 +42,19 @@ class Rounds:
     """
 
     def __init__(
-        self, tolerance: float, seed: int, budget: float, jobs: int | None, pool: Pool | None
+        self,
+        tolerance: float,
+        seed: int,
+        budget: float | None,
+        usual: float,
+        jobs: int | None,
+        pool: Pool | None,
     ) -> None:
-        self.tolerance = as_number("tolerance", tolerance)
-        if self.tolerance >= 1:
-            raise InputError(f"tolerance is relative and must lie below 1, not at {self.tolerance:g}")
+        self.tolerance = as_tolerance(tolerance)
         self.seed = as_count("seed", seed)
-        self.budget = as_number("budget", budget)
+        self.budget = usual if budget is None else as_number("max_simulated_flows", budget)
         if self.budget < _MIN_BUDGET:
-            raise InputError(f"budget must be at least {_MIN_BUDGET} flows, not {self.budget:g}")
+            raise InputError(f"max_simulated_flows must be at least {_MIN_BUDGET}, not {self.budget:g}")
         workers = joblib.cpu_count() if jobs in (None, -1) else as_count("jobs", jobs, 1)
         self._pool = pool or _Threads(workers)
         self._kept: list[tuple[int, np.ndarray]] = []

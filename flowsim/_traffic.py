@@ -23,8 +23,8 @@ class Traffic:
 
     With `flows_per_session` above 1, sessions arrive as a Poisson process and hold a geometric number of
     flows of that mean, each starting a think time of mean `think_time` after the last has ended or been
-    blocked. `think_times` is the law of think times and of sources' idle times. Every other argument is
-    one value, or one for each class.
+    blocked. `think_distribution` is the law of think times and of sources' idle times. Every other argument
+    is one value, or one for each class.
     """
 
     demand: Floats
@@ -32,7 +32,7 @@ class Traffic:
     sizes: tuple[Law, ...]
     flows_per_session: Floats
     think_time: Floats
-    think_times: Law
+    think_distribution: Law
 
     def __init__(
         self,
@@ -41,7 +41,7 @@ class Traffic:
         sizes: Law | str | Sequence[Law | str] = "exponential",
         flows_per_session: ArrayLike = 1.0,
         think_time: ArrayLike = 0.0,
-        think_times: Law | str = "exponential",
+        think_distribution: Law | str = "exponential",
     ) -> None:
         amounts = as_array("demand", np.atleast_1d(as_array("demand", demand)), 1)
         count = as_count("the number of simulated classes", len(amounts), 1, MAX_CLASSES)
@@ -54,7 +54,7 @@ class Traffic:
             "sizes": tuple(as_law("sizes", law) for law in laws),
             "flows_per_session": per_class("flows_per_session", flows_per_session, count),
             "think_time": per_class("think_time", think_time, count, "non-negative"),
-            "think_times": as_law("think_times", think_times),
+            "think_distribution": as_law("think_distribution", think_distribution),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)

@@ -43,6 +43,13 @@ def as_number(name: str, value: Any, sign: Sign = "positive", allow_inf: bool = 
     return float(as_array(name, value, 0, sign, allow_inf))
 
 
+def as_tolerance(value: Any) -> float:
+    """Return `value` as a relative error to reach."""
+    if (tolerance := as_number("tolerance", value)) >= 1:
+        raise InputError(f"tolerance is relative and must be below 1, not {tolerance:g}")
+    return tolerance
+
+
 def as_count(name: str, value: Any, minimum: int = 0, maximum: int | None = None) -> int:
     """Return `value` as a whole number within the limits."""
     whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
@@ -60,6 +67,14 @@ def as_counts(name: str, values: ArrayLike, ndim: int | None = 1) -> Ints:
     array = as_array(name, values, ndim)
     _refuse(name, array, (array != np.floor(array)) | (array > 2**53), "a whole number below 2^53")
     return array.astype(np.int64)
+
+
+def as_points(name: str, values: ArrayLike) -> Floats:
+    """Return `values` as rows [x, y]."""
+    points = as_array(name, values, sign="any")
+    if points.size and (points.ndim != 2 or points.shape[1] != 2):
+        raise InputError(f"{name} must be a list of [x, y] pairs, not an array of shape {points.shape}")
+    return points.reshape(-1, 2)
 
 
 def as_choice(name: str, value: Any, known: Collection[str]) -> str:

@@ -80,24 +80,24 @@ class ProtocolModel:
 class ConflictGraph:
     """Given conflicts: each is a pair of links that cannot send together, each link a pair of nodes.
 
-    Links that share a node always conflict. `link_rates` is one rate for all, or one for each link in the
+    Links that share a node always conflict. `link_rate` is one rate for all, or one for each link in the
     order in which the routes first use them.
     """
 
     conflicts: Ints
-    link_rates: Floats
+    link_rate: Floats
 
-    def __init__(self, conflicts: Any = (), link_rates: ArrayLike = 1.0) -> None:
+    def __init__(self, conflicts: Any = (), link_rate: ArrayLike = 1.0) -> None:
         pairs = [as_counts(f"conflicts[{k}]", pair, None) for k, pair in enumerate(conflicts)]
         for k, pair in enumerate(pairs):
             if pair.shape != (2, 2):
                 raise InputError(f"conflicts[{k}] must be two links, such as [[0, 1], [2, 3]]")
         object.__setattr__(self, "conflicts", np.array(pairs, np.int64).reshape(-1, 2, 2))
-        object.__setattr__(self, "link_rates", as_array("link_rates", link_rates, None, "positive"))
+        object.__setattr__(self, "link_rate", as_array("link_rate", link_rate, None, "positive"))
 
     def _couple(self, nodes: Floats | None, links: Ints) -> Coupling:
-        if self.link_rates.shape not in ((), (len(links),)):
-            raise InputError(f"link_rates has {self.link_rates.size} entries for {len(links)} links")
+        if self.link_rate.shape not in ((), (len(links),)):
+            raise InputError(f"link_rate has {self.link_rate.size} entries for {len(links)} links")
         numbers = {tuple(link): k for k, link in enumerate(links.tolist())}
         conflicts = _share_a_node(links)
         for k, pair in enumerate(self.conflicts.tolist()):
@@ -106,7 +106,7 @@ class ConflictGraph:
                     raise InputError(f"conflicts[{k}] names the link {link}, which no route takes")
             one, other = (numbers[tuple(link)] for link in pair)
             conflicts[one, other] = conflicts[other, one] = True
-        return _fixed_rates(conflicts, np.full(len(links), self.link_rates))
+        return _fixed_rates(conflicts, np.full(len(links), self.link_rate))
 
 
 def _fixed_rates(conflicts: NDArray[np.bool_], rates: Floats) -> Coupling:

@@ -18,7 +18,7 @@ from discclass.allocations._formulas import by_formula, is_balanced_fair
 from discclass.allocations._names import as_allocation
 from lp import AccuracyWarning, InputError, SmoothSet
 from lp._batch import batch
-from lp._checks import Floats, as_choice, as_count, as_number
+from lp._checks import Floats, as_choice, as_count, as_tolerance
 from lp._facets import as_polytope
 
 _USABLE = 0.1  # a larger estimate of the error is not to be trusted
@@ -60,8 +60,7 @@ def throughput(
     """
     network, rule = as_network(model), as_allocation(allocation)
     line, sizes = load_line(network, demand, loads), per_class("mean_size", mean_size, network.n_classes)
-    if (tolerance := as_number("tolerance", tolerance)) >= 1:
-        raise InputError(f"tolerance is relative and must be below 1, not {tolerance:g}")
+    tolerance = as_tolerance(tolerance)
     formulas = as_choice("method", method, ("auto", "chain")) == "auto"
     effort = Effort(tolerance, state_budget(network, max_states), formulas, pool)
     rule.bind(network)

@@ -24,7 +24,7 @@ class HeavyTrafficLaw:
 
     With probability `weights[k]` it is the sum of the rows of `directions[k]`, each multiplied by an
     independent exponential variable of mean 1. `saturated` lists the resources in heavy traffic, and
-    `conjectured` says that the law is not a theorem.
+    `conjectured` says that the law is a theorem only for some networks, such as grids.
     """
 
     directions: Floats

@@ -10,7 +10,7 @@ from discclass.teletraffic._circuits import (
 )
 from discclass.teletraffic._elastic import LinkPerformance, link_capacity, link_traffic, shared_link
 from discclass.teletraffic._loss import kaufman_roberts, loss_blocking, occupancy
-from discclass.teletraffic._loss_inverses import loss_capacities, loss_traffic
+from discclass.teletraffic._loss_inverses import loss_capacities, loss_scale
 
 __all__ = [
     "LinkPerformance",
@@ -25,7 +25,7 @@ __all__ = [
     "link_traffic",
     "loss_blocking",
     "loss_capacities",
-    "loss_traffic",
+    "loss_scale",
     "occupancy",
     "shared_link",
 ]

@@ -41,7 +41,7 @@ def loss_capacities(
     return found
 
 
-def loss_traffic(
+def loss_scale(
     capacities: ArrayLike,
     usage: ArrayLike,
     erlangs: ArrayLike,

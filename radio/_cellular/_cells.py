@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lp import InputError
-from lp._checks import Floats, Ints, as_array, as_count, as_counts, as_number
+from lp._checks import Floats, Ints, as_array, as_count, as_counts, as_number, as_points
 from radio.propagation import ANTENNAS, Antenna, Channel
 from radio.propagation._fields import Singles
 
@@ -161,11 +161,3 @@ class Cells:
     def _offsets_m(self, cells: Ints, points_m: Floats) -> Floats:
         offsets = (points_m - self.positions_m[cells])[:, None] - np.vstack([np.zeros(2), self.wrap_m])
         return offsets[np.arange(len(cells)), np.sum(offsets**2, axis=2).argmin(axis=1)]
-
-
-def as_points(name: str, values: ArrayLike) -> Floats:
-    """Return `values` as rows [x, y]."""
-    points = as_array(name, values, sign="any")
-    if points.size and (points.ndim != 2 or points.shape[1] != 2):
-        raise InputError(f"{name} must be a list of [x, y] pairs, not an array of shape {points.shape}")
-    return points.reshape(-1, 2)

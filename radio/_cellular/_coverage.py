@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lp import InputError
-from lp._checks import Floats, as_array, as_count, as_counts
+from lp._checks import Floats, as_array, as_count, as_counts, as_points
 from radio._cellular import _survey
-from radio._cellular._cells import Cells, as_points
+from radio._cellular._cells import Cells
 from radio.propagation import Channel
 from radio.propagation._fields import Singles
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lp import AccuracyWarning, InputError
-from lp._checks import Floats, as_array, as_choice, as_count
+from lp._checks import Floats, as_array, as_choice, as_count, as_points
 from radio.propagation._antenna import Antenna
 from radio.propagation._buildings import Buildings, Users
 from radio.propagation._fields import Singles, normal_field, uniform_field, uniform_squares
@@ -100,8 +100,8 @@ class Channel:
         `sites_m`, `heights_m` and `antennas` have an entry for each cell; one height may serve for all.
         For wrap-around, `wrap_m` lists the shifts of the layout's copies: a site's nearest copy counts.
         """
-        sites, points = _as_points("sites_m", sites_m), _as_points("points_m", points_m)
-        shifts = _as_points("wrap_m", [] if wrap_m is None else wrap_m)
+        sites, points = as_points("sites_m", sites_m), as_points("points_m", points_m)
+        shifts = as_points("wrap_m", [] if wrap_m is None else wrap_m)
         heights = as_array("heights_m", heights_m, sign="positive")
         if len(antennas) != len(sites) or heights.shape not in ((), (len(sites),)):
             raise InputError(f"heights_m and antennas need an entry for each of the {len(sites)} cells")
@@ -245,13 +245,6 @@ def _offsets(points_m: Floats, x: float, y: float, shifts_m: Floats) -> tuple[Si
             best_north = np.where(nearer, other_north, best_north)
             least = np.minimum(least, squared)
     return best_east, best_north
-
-
-def _as_points(name: str, values: ArrayLike) -> Floats:
-    points = as_array(name, values, sign="any")
-    if points.size and (points.ndim != 2 or points.shape[1] != 2):
-        raise InputError(f"{name} must be a list of [x, y] pairs, not an array of shape {points.shape}")
-    return points.reshape(-1, 2)
 
 
 def _span(low: float, high: float) -> str:

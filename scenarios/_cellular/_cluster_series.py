@@ -179,10 +179,8 @@ def _summed(
     problem: Problem, loads: Floats, tolerance: float, budget_s: float, effort: Effort
 ) -> tuple[Floats, Floats, float]:
     """(1 - load) times the slow-down, for the mean and each tag; the errors; the nominal seconds spent."""
-    if problem.own_loads is not None and problem.queue_loads is not None:
-        busy = problem.queue_loads[:, None]
-        rows = [np.sum(busy / (1 - busy * loads), axis=0), 1 / (1 - problem.own_loads[:, None] * loads)]
-        sums = (1 - loads) * np.vstack(rows)
+    if problem.own_loads is not None:
+        sums = problem.queue_sums(loads)
         return sums, np.zeros((2, *sums.shape)), 0.0
     ladder = Ladder(problem, LEAST_ORDER, effort.seed, effort.pool, np.inf)  # the first samples are a must
     ladder.budget = budget_s

@@ -71,7 +71,7 @@ class OnOff:
                     effort.tolerance - throughputs(case, coupled(case, traffic)).worst, 0.7 * effort.tolerance
                 ),
                 seed=effort.seed,
-                budget=budget,
+                max_simulated_flows=budget,
                 pool=effort.pool,
                 warn=False,
             )
@@ -110,7 +110,7 @@ def rate_table(carrier: Carrier, strongest_mw: float) -> flowsim.RateTable:
         knots = np.linspace(floor, top, 2 + int((top - floor) / _STEP_DB))
     rates = rate.efficiency(10 ** ((knots + 1e-9) / 10)) * carrier.bandwidth_mhz
     knots[0] -= _MARGIN_DB
-    return flowsim.RateTable(knots, rates, isinstance(rate, RateTable) and not rate.interpolate)
+    return flowsim.RateTable(knots, rates, not isinstance(rate, RateTable) or rate.interpolate)
 
 
 def _pixels(case: Case, chosen: np.ndarray) -> flowsim.Pixels:

@@ -108,10 +108,12 @@ def _least_bandwidth(
 
     def trial(bandwidth: float) -> Outcome:
         wider = dataclasses.replace(case, carrier=dataclasses.replace(case.carrier, bandwidth_mhz=bandwidth))
-        if not wider.covered.any():
+        weights = case.coupling.weights
+        cut_off = weights[~wider.covered[: len(weights)]].sum() / weights.sum()
+        if cut_off > min(1.1 * target.percentile / 100, 1 - 1e-9):  # clearly too many, whatever the loads
             return -target.throughput_mbps, lambda: 0.0
         capacity = scheme.capacity(wider)
-        reached = _reached(wider, scheme, traffic, target, effort, case.coupling.weights)
+        reached = _reached(wider, scheme, traffic, target, effort, weights)
         # Stability is a second condition, made steep so that it rules only near capacity.
         scale = _STEEP * target.throughput_mbps
         spare = scale * (capacity.mbps / traffic - 1) if traffic else math.inf

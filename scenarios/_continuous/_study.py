@@ -123,7 +123,7 @@ def _simulated(
             positions,
             capacity=capacity,
             tolerance=study.tolerance,
-            budget=study.budget_s * _FLOWS_PER_SECOND,
+            max_simulated_flows=study.budget_s * _FLOWS_PER_SECOND,
             seed=int(seed),
             pool=pool,
         )

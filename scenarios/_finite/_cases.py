@@ -71,7 +71,7 @@ class Case:
                 percentiles=sorted(set(study.percentiles or _PERCENTILES)),
                 tolerance=study.simulation_tolerance,
                 seed=study.seed,
-                budget=study.max_simulated_flows,
+                max_simulated_flows=study.max_simulated_flows,
                 pool=pool,
             )
             for demand in line.demands

@@ -86,11 +86,11 @@ class Flows:
     sizes: list[Law]
     flows_per_session: Floats
     think_time: Floats
-    think_times: Law
+    think_distribution: Law
 
     def are_markovian(self, network: Network) -> bool:
         """Whether the numbers of flows form a Markov chain."""
-        laws = self.sizes + [self.think_times] * bool(np.isfinite(network.sources).any())
+        laws = self.sizes + [self.think_distribution] * bool(np.isfinite(network.sources).any())
         exponential = all(isinstance(law, flowsim.Exponential) for law in laws)
         return exponential and bool((self.flows_per_session == 1).all())
 

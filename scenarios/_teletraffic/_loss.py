@@ -194,7 +194,7 @@ class LossScenario(Scenario):
         if (target := self.study.target_blocking) is None:
             return {}
         capacities, usage, erlangs = network
-        scale = teletraffic.loss_traffic(capacities, usage, erlangs, target, sources, method)
+        scale = teletraffic.loss_scale(capacities, usage, erlangs, target, sources, method)
         try:
             needed = teletraffic.loss_capacities(usage, erlangs, target, sources, method)
         except TooLarge:

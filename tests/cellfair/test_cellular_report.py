@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 import cellfair
 import lp
 from cellfair._cli import app
+from scenarios._cellular import _target
 from scenarios.readers import Projection
 
 pytestmark = pytest.mark.filterwarnings("ignore::lp.AccuracyWarning")
@@ -108,6 +109,18 @@ def test_a_target_out_of_reach_and_one_that_capacity_limits():
     assert cellfair.dimension(tables(), 5000, traffic_mbps=10).least_bandwidth.isnull().all()
     easy = cellfair.dimension(tables(), 0.01, 90)
     np.testing.assert_allclose(easy.most_traffic, cellfair.run(tables()).capacity, rtol=1e-4)
+
+
+def test_no_loads_are_solved_for_a_band_that_cuts_too_many_users_off(monkeypatch):
+    tried, reached = [], _target._reached
+    monkeypatch.setattr(
+        _target,
+        "_reached",
+        lambda case, *rest: tried.append(case.carrier.bandwidth_mhz) or reached(case, *rest),
+    )
+    weak = {"model": {"kind": "cellular", "sites": 1, "power_dbm": 0}, "study": {"traffic_points": 512}}
+    assert cellfair.dimension(weak, 20, traffic_mbps=10).least_bandwidth.isnull().all()
+    assert 10 <= max(tried) < 100
 
 
 def test_the_command_answers_at_each_point_of_a_sweep(tmp_path, data):

@@ -173,7 +173,7 @@ def test_traffic_may_be_an_array_of_rows():
     rows = np.random.default_rng(0).uniform(0, 5, (2, 3, 2))
     assert (tt.kaufman_roberts(12, [1, 4], rows)[1, 2] == tt.kaufman_roberts(12, [1, 4], rows[1, 2])).all()
     assert tt.loss_capacities([[1], [4]], rows, 0.01).shape == (2, 3, 1)
-    assert tt.loss_traffic([12], [[1], [4]], rows, 0.01).shape == (2, 3)
+    assert tt.loss_scale([12], [[1], [4]], rows, 0.01).shape == (2, 3)
     assert tt.occupancy(12, [2, 4], rows)[1].shape == (2, 3, 7)
 
 
@@ -199,7 +199,7 @@ def test_network_inverses(network, method):
     found = tt.loss_capacities(usage, erlangs, 0.03, sources, method)
     assert worst(found) <= 0.03
     assert all(worst(found - less) > 0.03 for less in np.eye(len(found))[found > 0])
-    factor = tt.loss_traffic(found, usage, erlangs, 0.03, sources, method)
+    factor = tt.loss_scale(found, usage, erlangs, 0.03, sources, method)
     assert factor >= 1 - 1e-9
     assert worst(found, 1e6) <= 0.03 if factor == math.inf else worst(found, factor) == pytest.approx(0.03)
 
@@ -211,9 +211,9 @@ def test_traffic_stops_at_the_first_crossing_of_a_blocking_that_swings():
     (peaks,) = np.nonzero((np.diff(narrow)[:-1] > 0) & (np.diff(narrow)[1:] < 0))
     target = 0.9 * narrow[peaks[-1] + 1]
     assert (np.diff(narrow > target) != 0).sum() >= 3
-    found = tt.loss_traffic(*link, erlangs, [target, 0.999])
+    found = tt.loss_scale(*link, erlangs, [target, 0.999])
     assert found == pytest.approx(factors[(narrow > target).argmax()], abs=0.1)
-    assert tt.loss_traffic([3], [[1], [4]], [1, 1], 0.1) == 0
+    assert tt.loss_scale([3], [[1], [4]], [1, 1], 0.1) == 0
 
 
 @st.composite
@@ -304,7 +304,7 @@ DENSE = np.eye(8) + np.roll(np.eye(8), 1, axis=1)
         (lambda: tt.loss_blocking([5], [[1, 1]], [1]), "capacities has 1"),
         (lambda: tt.loss_blocking([100] * 8, DENSE, [40] * 8), 'too large.*method "product"'),
         (lambda: tt.loss_capacities([[1], [2]], [1e9, 1], 0.01), "too large"),
-        (lambda: tt.loss_traffic([5], [[1]], [0], 0.01), "no traffic to scale"),
+        (lambda: tt.loss_scale([5], [[1]], [0], 0.01), "no traffic to scale"),
         (lambda: tt.shared_link(1, 1, rate_limit=1e-12), "rate_limit is too small"),
         (lambda: tt.link_capacity(1), "give a target"),
         (lambda: tt.link_traffic(1, blocking=0.01), "needs max_flows"),

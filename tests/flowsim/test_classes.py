@@ -54,7 +54,7 @@ def test_agrees_with_ciw_on_a_processor_sharing_queue():
         {"sizes": flowsim.Lognormal(1.5), "mean_size": [0.2, 1]},
         {"sizes": ["pareto", "hyperexponential"]},
         {"sizes": flowsim.Samples([1, 1, 2, 12])},
-        {"flows_per_session": [4, 2], "think_time": [3, 0], "think_times": "lognormal"},
+        {"flows_per_session": [4, 2], "think_time": [3, 0], "think_distribution": "lognormal"},
     ],
 )
 def test_balanced_fairness_is_insensitive(shape):
@@ -189,7 +189,7 @@ def test_no_traffic_gives_the_rates_alone():
 
 def test_a_run_that_cannot_settle_says_so():
     with pytest.warns(AccuracyWarning, match="did not settle"):
-        found = flowsim.simulate(QUEUE, Traffic([0.999]), budget=1e5)
+        found = flowsim.simulate(QUEUE, Traffic([0.999]), max_simulated_flows=1e5)
     assert found.stable and not found.converged and np.isinf(found.throughput_error).all()
 
 
@@ -204,7 +204,9 @@ def test_calls_meet_erlang_and_engset():
 
     erlang = flowsim.simulate_calls([5], [[1]], Traffic([3], 120, "lognormal"), tolerance=0.03)
     assert_covers(erlang, "blocking", lost([3**n / math.factorial(n) for n in range(6)]))
-    engset = flowsim.simulate_calls([4], [[1]], Traffic([3], think_times="fixed"), [10], tolerance=0.03)
+    engset = flowsim.simulate_calls(
+        [4], [[1]], Traffic([3], think_distribution="fixed"), [10], tolerance=0.03
+    )
     assert_covers(engset, "blocking", lost([math.comb(9, n) * 0.3**n for n in range(5)]))
 
 
@@ -228,7 +230,10 @@ def test_multi_rate_calls_in_a_network_meet_the_product_form():
         (lambda: flowsim.simulate(QUEUE, [0.5]), "must be a flowsim.Traffic"),
         (lambda: flowsim.simulate(QUEUE, Traffic([0.5]), tolerance=5), "tolerance is relative"),
         (lambda: flowsim.simulate(QUEUE, Traffic([0.5]), percentiles=[100]), "below 100"),
-        (lambda: flowsim.simulate(QUEUE, Traffic([0.5]), budget=10), "budget must be at least"),
+        (
+            lambda: flowsim.simulate(QUEUE, Traffic([0.5]), max_simulated_flows=10),
+            "max_simulated_flows must be at least",
+        ),
         (lambda: flowsim.simulate(Network(QUEUE, 1e-9), Traffic([0.5])), "would be in progress"),
         (lambda: flowsim.simulate(Network(QUEUE, sources=10**8), Traffic([0.5])), "pass the limit"),
         (lambda: flowsim.simulate(Network(QUEUE, sources=2), Traffic([1]), lambda s: [0]), "serves no flow"),

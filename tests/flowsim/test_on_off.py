@@ -10,7 +10,7 @@ from flowsim._pixels import mean_rates
 from lp import AccuracyWarning, InputError
 
 LEVELS_DB = np.linspace(-10, 30, 81)
-SHANNON = flowsim.RateTable(LEVELS_DB, 10 * np.log2(1 + 10 ** (LEVELS_DB / 10)))
+SHANNON = flowsim.RateTable(LEVELS_DB, 10 * np.log2(1 + 10 ** (LEVELS_DB / 10)), interpolate=True)
 # The power of three cells at seven places. The last two have no traffic.
 GAINS = np.array(
     [[40, 3, 1], [8, 5, 4], [2, 30, 6], [1, 2, 60], [6, 4, 9], [20, 1, 15], [3, 5, 4]], dtype=float
@@ -130,9 +130,9 @@ def test_an_uncovered_position_has_no_throughput_and_an_uncovered_pixel_no_traff
 def test_workers_change_no_bit_and_a_small_budget_warns_unless_told_not_to():
     arguments = pixels(GAINS[:5]), WEIGHTS, SHANNON, 36, 4, pixels(GAINS[5:])
     with pytest.warns(AccuracyWarning, match="budget"):
-        first = flowsim.simulate_on_off(*arguments, budget=2e5, jobs=1)
+        first = flowsim.simulate_on_off(*arguments, max_simulated_flows=2e5, jobs=1)
     with warnings.catch_warnings(action="error"):
-        second = flowsim.simulate_on_off(*arguments, budget=2e5, jobs=3, warn=False)
+        second = flowsim.simulate_on_off(*arguments, max_simulated_flows=2e5, jobs=3, warn=False)
     assert first.identical(second) and not first.converged
 
 
@@ -141,7 +141,7 @@ def test_the_rate_table_interpolates_in_decibels(levels, steps):
     knots = np.sort(np.round(levels, 1))
     rates, probes = 1 + np.arange(len(knots)) ** 2.0, np.concatenate([np.linspace(-25.01, 45.02, 50), knots])
     found = mean_rates(
-        pixels(10 ** (probes[:, None] / 10)), flowsim.RateTable(knots, rates, steps), np.ones((1, 1))
+        pixels(10 ** (probes[:, None] / 10)), flowsim.RateTable(knots, rates, not steps), np.ones((1, 1))
     )
     stepped = np.append(0, rates)[np.searchsorted(knots, probes, side="right")]
     np.testing.assert_allclose(

@@ -69,7 +69,7 @@ def test_listed_and_generated_schedules_meet_the_definition(rng, interference):
 
 def test_a_conflict_graph_that_is_a_five_cycle_takes_two_and_a_half_slots():
     links = [[2 * k, 2 * k + 1] for k in range(5)]
-    graph = radio.ConflictGraph([[links[k - 1], links[k]] for k in range(5)], link_rates=2)
+    graph = radio.ConflictGraph([[links[k - 1], links[k]] for k in range(5)], link_rate=2)
     assert_allclose(radio.MultiHop(10, links, graph).gauge(np.full(5, 2)), 2.5)
 
 
