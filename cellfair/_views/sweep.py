@@ -60,6 +60,9 @@ def _cautions(dataset: xr.Dataset) -> list[str]:
             f"Up to {100 * worst:.2g} % of the traffic has no coverage. It counts as offered, but is left "
             "out of loads and throughputs."
         )
+    if "target_met" in dataset and not dataset.target_met.all():
+        missed = int((~dataset.target_met).sum())
+        said.append(f"The target is out of reach in {missed} of {dataset.target_met.size} cases.")
     if "stable" in dataset and not dataset.stable.all():
         said.append("Where the network is unstable, the throughput is 0.")
     return said + _inexact(dataset)

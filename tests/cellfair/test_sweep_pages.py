@@ -28,6 +28,9 @@ def test_a_cellular_sweep_gives_its_target_and_says_what_differs_between_points(
     assert "Most traffic (Mbit/s) runs from" in said
     assert "give study.traffic_mbps" in said
     assert "has no coverage" in said
+    assert "out of reach in 4 of 4 cases" in " ".join(
+        present(result.assign(target_met=result.capacity < 0)).answers
+    )
     assert result.x_value.isnull().any()
     assert "NaN pads" in result.x_value.comment
 
