@@ -102,13 +102,14 @@ def all_schemes() -> None:
 
 def growth() -> None:
     costs = []
-    for sites in (19, 190):
+    for sites in (19, 190, 380):
         _, peak, output = in_own_process([__file__, "--sites", str(sites)])
         costs.append((float(output), peak))
         show(f"{3 * sites} sectors on {PIXELS * sites // 19:,} pixels, ten levels", costs[-1][0], "s")
         show("  peak memory", peak, "MB", most=4000)
     show("ten times the sites and area: time", costs[1][0] / costs[0][0], "x")
     show("  memory", costs[1][1] / costs[0][1], "x")
+    show("twice as many again: time", costs[2][0] / costs[1][0], "x")
 
 
 def lumping() -> None:

@@ -22,6 +22,10 @@ def answers(dataset: xr.Dataset, level: int) -> list[str]:
     """How much the network carries, who suffers first, and what coordination buys."""
     sentences = [_capacity(dataset.sel(scheme=scheme)) for scheme in dataset.scheme.values]
     sentences += _users(dataset.isel(traffic=level)) + _coordination(dataset.isel(traffic=level))
+    for scheme, stable in zip(dataset.scheme.values, dataset.stable.values, strict=True):
+        if stable[level] and not stable.all():
+            levels = _joined([f"{traffic:.5g}" for traffic in dataset.traffic.values[~stable]])
+            sentences.append(f"Under {scheme} the network is unstable at {levels} Mbit/s of traffic.")
     if "target_met" in dataset:
         sentences += dimensioning(dataset)
     area, traffic = float(dataset.uncovered_area), float(dataset.uncovered_traffic)
