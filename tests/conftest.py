@@ -6,6 +6,7 @@ import hypothesis
 import numpy as np
 import pytest
 import threadpoolctl
+from hypothesis.internal.conjecture import providers
 
 DATA = Path(__file__).parent / "data"
 
@@ -13,6 +14,9 @@ hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=30, database=None
 )
 hypothesis.settings.load_profile("seeded")
+# Hypothesis also draws literals from whatever modules are imported, so that examples would depend on which
+# tests a worker ran before. It has no setting for that.
+providers._get_local_constants = lambda: providers._local_constants
 threadpoolctl.threadpool_limits(1)  # the test processes already fill the cores
 
 

@@ -136,7 +136,9 @@ def test_workers_change_no_bit_and_a_small_budget_warns_unless_told_not_to():
     assert first.identical(second) and not first.converged
 
 
-@given(st.lists(st.floats(-20, 40), min_size=1, max_size=9, unique_by=lambda x: round(x, 1)), st.booleans())
+@given(
+    st.lists(st.floats(-20, 40), min_size=1, max_size=9, unique_by=lambda x: np.round(x, 1)), st.booleans()
+)
 def test_the_rate_table_interpolates_in_decibels(levels, steps):
     knots = np.sort(np.round(levels, 1))
     rates, probes = 1 + np.arange(len(knots)) ** 2.0, np.concatenate([np.linspace(-25.01, 45.02, 50), knots])
