@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from discclass._network import Model, as_network
+from discclass._state_table import find_slot, index_rows
 from lp import InputError, facets
 from lp._batch import Batch, batch
 from lp._checks import Floats, Ints, as_counts
@@ -105,7 +106,7 @@ class _Table(ABC):
 
         self._flows, self._parents, self._values = map(grown, (self._flows, self._parents, self._values))
         self._slots = np.full(1 << (2 * room - 1).bit_length(), -1, np.int32)
-        _index(self._flows, self._slots, self._size)
+        index_rows(self._slots, self._flows, 0, self._size)
 
     def _in_order(self, first: int) -> Ints:
         return first + np.argsort(self._flows[first : self._size].sum(axis=1), kind="stable")
@@ -173,30 +174,6 @@ def _by_level(flows: Small, first: int) -> list[Ints]:
 
 
 @kernel
-def _slot(flows: Small, slots: Small, row: int) -> int:
-    """The slot of the hash table that holds the state in `row`, or the free one where it belongs."""
-    code = 0
-    for i in range(flows.shape[1]):
-        code = (code + flows[row, i]) * 6364136223846793005
-        code ^= code >> 29
-    slot = code & (len(slots) - 1)
-    while slots[slot] >= 0:
-        same = True
-        for i in range(flows.shape[1]):
-            same &= flows[slots[slot], i] == flows[row, i]
-        if same:
-            break
-        slot = (slot + 1) & (len(slots) - 1)
-    return slot
-
-
-@kernel
-def _index(flows: Small, slots: Small, size: int) -> None:
-    for row in range(size):
-        slots[_slot(flows, slots, row)] = row
-
-
-@kernel
 def _discover(wanted: Ints, flows: Small, parents: Small, slots: Small, size: int, rows: Ints) -> int:
     """Add the wanted states and all below them. Returns the new size, or -1 if there is no room."""
     classes = flows.shape[1]
@@ -206,7 +183,7 @@ def _discover(wanted: Ints, flows: Small, parents: Small, slots: Small, size: in
             return -1
         for i in range(classes):
             flows[size, i] = wanted[k, i]
-        slot = _slot(flows, slots, size)
+        slot = find_slot(slots, flows, flows, size)[0]
         if slots[slot] < 0:
             slots[slot] = size
             size += 1
@@ -220,7 +197,7 @@ def _discover(wanted: Ints, flows: Small, parents: Small, slots: Small, size: in
                 for i in range(classes):
                     flows[size, i] = flows[done, i]
                 flows[size, j] -= 1
-                slot = _slot(flows, slots, size)
+                slot = find_slot(slots, flows, flows, size)[0]
                 if slots[slot] < 0:
                     slots[slot] = size
                     size += 1

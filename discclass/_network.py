@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lp import CapacitySet, InputError
-from lp._checks import Floats, Sign, as_array, as_count
+from lp._checks import Floats, Sign, as_array, as_count, one_each
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -138,9 +138,7 @@ def _per_class(name: str, values: Any, count: int, none: float = np.inf, sign: S
     if isinstance(values, list | tuple):
         values = [none if value is None else value for value in values]
     array = as_array(name, none if values is None else values, None, sign, allow_inf=True)
-    if array.ndim and array.shape != (count,):
-        raise InputError(f"{name} has {array.size} entries for {count} classes")
-    return np.full(count, array)
+    return one_each(name, array, count)
 
 
 def _whole(name: str, values: Floats) -> Floats:

@@ -7,8 +7,8 @@ log flows).
 
 import numpy as np
 
+from discclass._state_table import find_slot
 from flowsim._estimates import AREA, ARRIVED, BLOCKED, SERVED, SQUARE, count_flow
-from flowsim._rate_cache import find_slot
 from lp._checks import Floats, Ints
 from lp._jit import kernel
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lp import InputError
-from lp._checks import Floats, Ints, as_array, as_count, as_counts
+from lp._checks import Floats, Ints, as_array, as_count, as_counts, one_each
 from lp._jit import kernel
 
 MAX_CELLS = 20_000
@@ -64,11 +64,11 @@ class Pixels:
         checked = {
             "n_cells": cells,
             "serving": own,
-            "signal": _per_pixel("signal", as_array("signal", signal), len(own)),
+            "signal": one_each("signal", as_array("signal", signal), len(own), "pixels"),
             "interferers": others.astype(np.int32),
             "interference": powers,
-            "rest": _per_pixel("rest", as_array("rest", rest), len(own)),
-            "noise": _per_pixel("noise", as_array("noise", noise, sign="positive"), len(own)),
+            "rest": one_each("rest", as_array("rest", rest), len(own), "pixels"),
+            "noise": one_each("noise", as_array("noise", noise, sign="positive"), len(own), "pixels"),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -134,12 +134,6 @@ def joined(first: Pixels, second: Pixels) -> Pixels:
 
     pairs = zip(as_arrays(first), as_arrays(second), strict=True)
     return Pixels(first.n_cells, *(np.concatenate([padded(a), padded(b)]) for a, b in pairs))
-
-
-def _per_pixel(name: str, values: Floats, count: int) -> Floats:
-    if values.ndim and values.shape != (count,):
-        raise InputError(f"{name} has {values.size} entries for {count} pixels")
-    return np.full(count, values)
 
 
 @kernel(_nrt=False, forceinline=True)

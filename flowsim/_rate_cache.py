@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from discclass._state_table import index_rows
 from lp._checks import Floats, Ints
-from lp._jit import kernel
 
 _MAX_ENTRIES = 2**23  # states times classes, some 100 MB; a full cache is emptied
 _TILE_SIDES = {1: 128, 2: 12, 3: 5, 4: 3, 5: 2, 6: 2}  # with more classes, few neighbours are ever visited
@@ -34,7 +34,7 @@ class RateCache:
             self._make_room(len(states))
         first, self._count = self._count, self._count + len(states)
         self.states[first : self._count], self.rates[first : self._count] = states, rates
-        _index(self.slots, self.states, first, self._count)
+        index_rows(self.slots, self.states, first, self._count)
 
     def _make_room(self, more: int) -> None:
         if 2 * self.states.size > _MAX_ENTRIES:
@@ -43,28 +43,4 @@ class RateCache:
         self.states = np.resize(self.states, (rows, self._tile.shape[1]))
         self.rates = np.resize(self.rates, self.states.shape)
         self.slots = np.full(2 * rows, -1, np.int32)
-        _index(self.slots, self.states, 0, self._count)
-
-
-@kernel(_nrt=False, forceinline=True)
-def find_slot(slots: np.ndarray, states: np.ndarray, keys: np.ndarray, row: int) -> tuple[int, int]:
-    """The slot that holds the state `keys[row]`, or else the empty one where it belongs, and its hash."""
-    code = 0
-    for k in range(keys.shape[1]):
-        code = (code + keys[row, k]) * 6364136223846793005
-        code ^= code >> 29
-    slot = code & (len(slots) - 1)
-    while slots[slot] >= 0:
-        same = True
-        for k in range(keys.shape[1]):
-            same &= states[slots[slot], k] == keys[row, k]
-        if same:
-            break
-        slot = (slot + 1) & (len(slots) - 1)
-    return slot, code
-
-
-@kernel(_nrt=False)
-def _index(slots: np.ndarray, states: np.ndarray, first: int, last: int) -> None:
-    for row in range(first, last):
-        slots[find_slot(slots, states, states, row)[0]] = row
+        index_rows(self.slots, self.states, 0, self._count)

@@ -38,6 +38,13 @@ def as_array(
     return array
 
 
+def one_each(name: str, array: Floats, count: int, things: str = "classes") -> Floats:
+    """Return an entry for each of `count` things; a single number serves them all."""
+    if array.ndim and array.shape != (count,):
+        raise InputError(f"{name} has {array.size} entries for {count} {things}")
+    return np.full(count, array)
+
+
 def as_number(name: str, value: Any, sign: Sign = "positive", allow_inf: bool = False) -> float:
     """Return `value` as a float of the given sign."""
     return float(as_array(name, value, 0, sign, allow_inf))

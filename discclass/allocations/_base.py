@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from discclass._network import Model, as_network
 from lp import CapacitySet, InputError, Polytope
 from lp._batch import batch
-from lp._checks import Floats, Ints, Sign, as_array, as_counts
+from lp._checks import Floats, Ints, Sign, as_array, as_counts, one_each
 
 RateFunction = Callable[[Ints], Floats]
 
@@ -105,9 +105,7 @@ def as_states(model: Model, states: ArrayLike, whole: bool = True) -> np.ndarray
 def per_class(name: str, values: ArrayLike, count: int, sign: Sign = "positive") -> Floats:
     """Return one checked number for each of `count` classes; a single number serves them all."""
     array = as_array(name, values, None, sign)
-    if array.ndim and array.shape != (count,):
-        raise InputError(f"{name} has {array.size} entries for {count} classes")
-    return np.full(count, array)
+    return one_each(name, array, count)
 
 
 def ceilings(states: np.ndarray, limits: Floats) -> Floats:

@@ -7,6 +7,7 @@ import xarray as xr
 from pydantic import Field, field_validator
 
 import contclass
+from contclass._grids import cell_edges
 from contclass._inputs import BUDGET_S, MAX_LOADS, as_orders
 from lp import InputError
 from lp._checks import Floats
@@ -138,7 +139,8 @@ def _simulated(
 
 
 def _uncoordinated(model: Any, traffic: contclass.Traffic, units: str) -> dict[str, Any]:
-    points, weights = traffic._nodes(_NODES, 0, _edges(model, traffic))
+    edges = cell_edges(traffic, lambda x: model.mode_rates(x)[0], 1024)
+    points, weights = traffic._nodes(_NODES, 0, edges)
     cells, rates = model.mode_rates(points)
     with np.errstate(divide="ignore"):
         always_on = 1 / np.bincount(cells, weights / rates[:, -1]).max()
@@ -155,9 +157,3 @@ def _uncoordinated(model: Any, traffic: contclass.Traffic, units: str) -> dict[s
             {"long_name": "capacity with one station at a time", "units": units},
         ),
     }
-
-
-def _edges(model: Any, traffic: contclass.Traffic) -> list[float]:
-    from contclass._grids import cell_edges
-
-    return cell_edges(traffic, lambda x: model.mode_rates(x)[0], 1024)
