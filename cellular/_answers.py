@@ -43,7 +43,8 @@ def delay_shifts(level: Level) -> Floats:
     return level.shifts / _idle_shares(level) if level.delay_shifts is None else level.delay_shifts
 
 
-def _user_shifts(level: Level) -> Floats:
+def user_shifts(level: Level) -> Floats:
+    """The shifts of the throughput of each cell's users."""
     return (
         -level.shifts * level.loads / _idle_shares(level) if level.user_shifts is None else level.user_shifts
     )
@@ -69,7 +70,7 @@ def throughputs(case: Case, level: Level) -> Figures:
     of_mean = carried.served_shifts @ served / served.sum() - delay_shifts(level) @ delays / (
         delays.sum() + 1e-300
     )
-    of_positions = level.rate_shifts + _user_shifts(level)[:, case.places["positions"].serving]
+    of_positions = level.rate_shifts + user_shifts(level)[:, case.places["positions"].serving]
     shifts = np.column_stack([of_mean, of_positions])
     # The sources are independent, but a tail's error is a bound and no spread: only sampling is pooled.
     whole, sampling = level.errors
@@ -123,7 +124,7 @@ def percentiles_of(case: Case, level: Level, percentiles: Floats, distribution: 
     scale = np.sqrt(REPLICATES)  # a row is shrunk to the size of the whole error, as in `shifts_of`
     moved = distribution.at(shares[:, None] - scale * (excess - excess.mean(axis=1, keepdims=True)))
     shifts = np.pad(scale * (moved - values[:, None]), ((0, 0), (0, 1)))
-    of_loads = _user_shifts(level)
+    of_loads = user_shifts(level)
     shifts += (values / np.maximum(near.sum(axis=1), 1e-300))[:, None] * (near @ of_loads.T)
     whole, sampling = np.where(values > 0, level.errors[:, :1], 0)
     return Figures(

@@ -13,7 +13,7 @@ from cellbase import InputError
 from cellbase.checks import Floats, Ints
 from cellular._coupling import LoadCoupling, State, followed
 from cellular._points import EXACT, REPLICATES
-from cellular._shifts import half_width
+from cellular._shifts import half_width, summed
 from cellular.limits import MAX_BANDWIDTH_MHZ
 from radio.network import Coverage
 
@@ -227,6 +227,10 @@ class Case:
             )[0]
         return self._shifts[traffic_mbps]
 
+    def passed_shifts(self, traffic_mbps: float) -> Floats:
+        """The part of `coupled_shifts` that is due to other cells' loads, and to lumping."""
+        return self.coupled_shifts(traffic_mbps) - self._work_shifts(self.coupled_state(traffic_mbps))
+
     def rate_shifts(self, traffic_mbps: float, places: Coverage | None = None) -> Floats:
         """The shifts of the rate at each position, or other place, from those of the coupled loads."""
         loads, places = (
@@ -305,11 +309,7 @@ class Case:
 
     def _parts(self, sums: Floats) -> tuple[Floats, Floats]:
         """From sums by replicate and cell, those by cell and their shifts."""
-        parts = sums.reshape(-1, self.n_cells)
-        changes = np.vstack(
-            [REPLICATES * (parts[:EXACT] - parts[:EXACT].mean(axis=0)), np.zeros(self.n_cells)]
-        )
-        return parts.sum(axis=0), changes / np.maximum(parts.sum(axis=0), 1e-300)
+        return summed(sums.reshape(-1, self.n_cells))
 
     def _work_shifts(self, state: State) -> Floats:
         return self._parts(self.coupling.work_at(state.rates_mbps, self._groups, (EXACT + 1) * self.n_cells))[

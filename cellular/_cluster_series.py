@@ -1,186 +1,144 @@
-"""One cluster under balanced fairness: its capacity, and the throughput at all its points.
+"""The throughput at all points of one cluster, under balanced fairness.
 
 The series gives the slow-down of a flow at the positions and at a few anchors in each cell. Elsewhere it is
 interpolated in one number, the exposure: how much of its rate a point loses to the cluster's other cells.
 """
 
-import functools
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from cellbase.checks import Floats, Ints
-from cellular._case import Case, Flags
-from cellular._scheme import Accuracy, Joined
-from contclass import Traffic
+from cellular._cluster_load import ClusterLoad
+from cellular._scheme import Accuracy
+from cellular._shifts import half_width
 from contclass.estimate import mix_of, sum_until
-from contclass.inputs import discretise
 from contclass.problem import Problem
 from discclass.paths.rungs import Effort
-from radio.network import Cluster
 
 _ANCHORS = 5  # in each cell
-_NODES, _NODES_ALONE = 384, 1024  # for each cell of a cluster; more where it is the only one
-_NODES_IN_ALL = 4096  # of a cluster with over seven cells, whose every node has thousands of modes
-_FOLLOWED = 16  # flows up to which the paths of such a cluster follow its many anchors
-_BANDS = 24
+_FOLLOWED = 16  # flows up to which the paths of a large cluster follow its many anchors
+_MAP_SECONDS = 20  # the most that the anchors of a large cluster get
 _MAP_TOLERANCE = 0.02  # the interpolation is no better
-_FREE = 1e-3  # a price below this counts as zero
 
 
 class Answer(NamedTuple):
-    """At one traffic. `errors` is as in `Level`; `misfits` are relative, of anchors left out in turn."""
+    """At one traffic, as in `Level`, for the members and their points. `misfits` are relative, at anchors."""
 
     load: float
-    delay: float
+    delays: Floats
     throughput: Floats
     errors: Floats
     misfits: Floats
+    shifts: Floats
+    delay_shifts: Floats
+    user_shifts: Floats
 
 
-class ClusterSeries:
-    """The cells `members`, which serve the covered `points` of a case while others send with `activity`."""
+def answers_of(
+    cluster: ClusterLoad, traffic_mbps: Floats, passed: Floats, accuracy: Accuracy, of_nodes: float
+) -> tuple[list[Answer], float]:
+    """The answer at each traffic, and the nominal seconds spent.
 
-    def __init__(
-        self, case: Case, joined: Joined, members: Ints, points: Ints, activity: Floats | float, alone: bool
-    ) -> None:
-        self.members, self._only, self._nodes = members, alone, _NODES_ALONE if alone else _NODES
-        if len(members) > 7:
-            self._nodes = min(self._nodes, _NODES_IN_ALL // len(members))
-        self._model = Cluster(joined.points[points], case.carrier, members, activity)
-        self._weights = case.offered[points[np.isin(points, joined.indices["traffic"], kind="table")]]
-        self.positions = np.flatnonzero(np.isin(points, joined.indices["positions"]))
-        self._cells, self._inside, self._outside = self._model.interference(self._model.coverage)
-        self._alone, self._together = self._rates(0), self._rates(self._inside.sum(axis=1))
-        count = len(self._weights)
-        self._works = np.bincount(self._cells[:count], self._weights / self._together[:count], len(members))
-        self.most_work = float(self._works.max())
+    `passed[traffic]` are the members' shifts from outside, and `of_nodes` is a relative error in the load.
+    """
+    loads, positions = traffic_mbps * cluster.work, cluster.positions
+    stable = loads < 1 - 1e-9
 
-    @property
-    def work(self) -> float:
-        """The cluster's load for each Mbit/s offered to the network. It is at most `most_work`."""
-        return self._programme[1] if len(self.members) > 1 and self.most_work else self.most_work
-
-    @property
-    def priced(self) -> Flags:
-        """Which members' traffic takes anything from the capacity."""
-        free = self._programme[0].prices < _FREE
-        return np.isin(np.arange(len(self.members)), self._cells[self._anchors][~free]) & (self._works > 0)
-
-    @functools.cached_property
-    def node_error(self) -> float:
-        """The relative error in `work` from thinning the traffic, judged by thinning it another way."""
-        thinned = len(self.members) > 1 and np.bincount(self._cells[: len(self._weights)]).max() > self._nodes
-        return 2 * abs(self._problem(self._anchors[:1], 0.1)[1] / self.work - 1) if thinned else 0.0
-
-    def solve(self, traffic_mbps: Floats, accuracy: Accuracy, doubt: float) -> tuple[list[Answer], float]:
-        """The answer at each traffic, and the nominal seconds spent.
-
-        `doubt` is the relative error that the load already has; the series gets the rest of the tolerance.
-        """
-        loads, n_tags = traffic_mbps * self.work, len(self.positions)
-        stable = loads < 1 - 1e-9
-        if not (self.most_work and stable.any()):
-            nothing = np.zeros((2, 1 + n_tags)), np.zeros(0)
-            return [
-                Answer(max(load, 1 - ok), 0, self._alone * ok, *nothing)
-                for load, ok in zip(loads, stable, strict=True)
-            ], 0
-        shares, budget = loads * stable, accuracy.budget_s
-        of_nodes = self.node_error if self._only else 0.0
-        left = accuracy.tolerance / (1 + accuracy.tolerance) - (doubt + of_nodes) / (1 - shares.max())
-        tolerance = max(left, 0.6 * accuracy.tolerance)
-        rough = max(accuracy.tolerance, _MAP_TOLERANCE)
-        large = len(self.members) > 7
-        followed, for_map = (_FOLLOWED, budget / 12) if large else (np.inf, budget / 3)
-        sums, errors, spent = _summed(self._programme[0], shares, rough, for_map, accuracy, followed)
-        mean, exact, exact_errors = sums[0], sums[:0], errors[:, :1]
-        if n_tags or errors[0, 0].max() > tolerance:
-            problem = self._problem(self.positions if n_tags else self._anchors[:1])[0]
-            again, exact_errors, more = _summed(problem, shares, tolerance, budget - spent, accuracy)
-            if large:  # most of the anchors' noise is common to all, and this mean has less of it
-                sums = sums * again[0] / mean
-            mean, exact, exact_errors = again[0], again[1 : 1 + n_tags], exact_errors[:, : 1 + n_tags]
-            spent += more
-        exact_errors[0] += of_nodes * shares / (1 - shares)
-        answers = []
-        for i, load in enumerate(loads):
-            fitted, misfits = self._interpolated(sums[1:, i])
-            fitted[self.positions] = exact[:, i]
-            idle = 1 - load if stable[i] else 0.0
-            delay = self.work * mean[i] / idle if stable[i] else 0.0
-            throughput = self._alone * idle / fitted
-            answers.append(Answer(max(load, 1 - stable[i]), delay, throughput, exact_errors[..., i], misfits))
-        return answers, spent
-
-    def _rates(self, inside_mw: Floats | float) -> Floats:
-        return self._model.rates_mbps(
-            self._model.coverage, np.atleast_1d(self._outside + inside_mw)[:, None]
-        )[:, 0]
-
-    @functools.cached_property
-    def _likeness(self) -> Floats:
-        """Sorts like points together: by the worst interferer, then by the rates with and without it."""
-        worst = self._inside.argmax(axis=1)
-        band = np.floor(_BANDS * self._together / self._alone)
-        spared = self._rates(self._inside.sum(axis=1) - self._inside.max(axis=1)) / self._alone
-        return 2 * (worst * (_BANDS + 1) + band) + np.where(band % 2, spared, 1 - spared)
-
-    @functools.cached_property
-    def _exposure(self) -> Floats:
-        """The loss to each other cell, which rules in light traffic, plus the loss to all of them."""
-        busy = self._works / self.most_work
-        losses = sum(
-            load * (1 - self._rates(power) / self._alone)
-            for load, power in zip(busy, self._inside.T, strict=True)
-        )
-        return losses + busy.mean() * (1 - self._together / self._alone)
-
-    @functools.cached_property
-    def _anchors(self) -> Ints:
-        """In each cell, points evenly spaced in exposure, in rising order."""
-        anchors = []
-        for cell in np.unique(self._cells):
-            points = np.flatnonzero(self._cells == cell)
-            values, firsts = np.unique(self._exposure[points], return_index=True)
-            least, most = np.quantile(self._exposure[points], [0.002, 0.998])
-            wanted = np.linspace(least, most, _ANCHORS)
-            anchors.append(
-                points[firsts[np.unique(np.searchsorted(values, wanted).clip(max=len(values) - 1))]]
+    def answer(i: int, slowdowns: Floats | None, mean: float, errors: Floats, misfits: Floats) -> Answer:
+        shifts, none = cluster.shifts(passed[i])[:, None], 0 * passed[i]
+        if slowdowns is None or not stable[i]:
+            throughput = cluster.alone * stable[i]
+            return Answer(
+                max(loads[i], 1 - stable[i]), none[0], throughput, errors, misfits[:0], shifts, none, none
             )
-        return np.concatenate(anchors)
+        idle = 1 - loads[i]
+        throughput = cluster.alone * idle / slowdowns
+        delays, own = cluster.by_cell(throughput)
+        delays *= cluster.work * mean / idle / delays.sum()
+        # The cluster's load acts as in one queue. What a cell has beyond its share of that acts at most as if
+        # the cell were a queue of its own, where each per cent of load costs as many as it has flows.
+        own, pooled = own + passed[i], loads[i] / idle
+        users = -pooled * shifts - np.minimum(traffic_mbps[i] * delays, pooled) * (own - shifts)
+        return Answer(loads[i], delays, throughput, errors, misfits, shifts, own - users, users)
 
-    @functools.cached_property
-    def _programme(self) -> tuple[Problem, float]:
-        return self._problem(self._anchors)
+    def problem_at(tags: Ints) -> Problem:
+        problem = cluster.programme.problem(tags)
+        return replace(problem, load_error=problem.load_error + of_nodes)
 
-    def _problem(self, tags: Ints, offset: float = 0.5) -> tuple[Problem, float]:
-        """The problem on nodes that keep each cell's time alone, and its load for each Mbit/s."""
-        count, nodes, weights = len(self._weights), [], []
-        for cell in np.flatnonzero(self._works):
-            points = np.flatnonzero(self._cells[:count] == cell)
-            masses = self._weights[points]
-            if len(points) > self._nodes:
-                points = points[np.argsort(self._likeness[points], kind="stable")]
-                ends = np.cumsum(self._weights[points] / self._alone[points])
-                drawn = np.searchsorted(ends, (np.arange(self._nodes) + offset) / self._nodes * ends[-1])
-                points, repeats = np.unique(points[drawn], return_counts=True)
-                masses = repeats * self._alone[points] * (ends[-1] / self._nodes)
-            nodes.append(points)
-            weights.append(masses)
-        problem = discretise(self._model, Traffic(np.concatenate(nodes), np.concatenate(weights)), tags)
-        return problem, float(np.concatenate(weights).sum() / problem.capacity)
+    if not (cluster.most_work and stable.any()):
+        nothing = np.zeros((2, 1 + len(positions))), np.zeros(0)
+        return [answer(i, None, 0, *nothing) for i in range(len(loads))], 0
 
-    def _interpolated(self, at_anchors: Floats) -> tuple[Floats, Floats]:
+    shares, budget, fit = loads * stable, accuracy.budget_s, _Interpolation(cluster)
+    followed, for_map = (
+        (_FOLLOWED, min(budget / 12, _MAP_SECONDS)) if cluster.is_large else (np.inf, budget / 3)
+    )
+    rough, problem = max(accuracy.tolerance, _MAP_TOLERANCE), problem_at(fit.anchors)
+    sums, errors, spent = _summed(problem, shares, rough, for_map, accuracy, followed)
+    mean, exact, exact_errors = sums[0], sums[:0], errors[:, :1]
+
+    top = int(shares.argmax())
+    first = answer(top, fit(sums[1:, top])[0], mean[top], errors, np.zeros(0))
+    of_mean = first.delay_shifts @ first.delays / max(first.delays.sum(), 1e-300)
+    of_points = half_width(np.column_stack([of_mean, first.user_shifts[:, cluster.cells[positions]]])).max()
+    tolerance = _left(accuracy.tolerance, of_points)
+    if len(positions) or errors[0, 0].max() > tolerance:
+        problem = problem_at(positions if len(positions) else fit.anchors[:1])
+        again, exact_errors, more = _summed(problem, shares, tolerance, budget - spent, accuracy)
+        if cluster.is_large:  # part of the anchors' noise is common to all, and this mean has less of it
+            sums = sums * again[0] / mean
+        rows = 1 + len(positions)
+        mean, exact, exact_errors, spent = again[0], again[1:rows], exact_errors[:, :rows], spent + more
+    answers = []
+    for i in range(len(loads)):
+        fitted, misfits = fit(sums[1:, i])
+        fitted[positions] = exact[:, i]
+        # Leaving anchors out does not show what those of a cell have in common.
+        excess = max(np.mean(errors[0, 1:, i] ** 2) - exact_errors[0, 0, i] ** 2, 0) * cluster.is_large
+        answers.append(answer(i, fitted, mean[i], exact_errors[..., i], np.sqrt(misfits**2 + excess / 4)))
+    return answers, spent
+
+
+def _left(tolerance: float, of_points: float) -> float:
+    """What the points' error leaves to the series. It adds in squares to most of the series' own."""
+    left = tolerance / (1 + tolerance) - of_points * min(1.4 * of_points / tolerance, 1)
+    return max(left, 0.6 * tolerance)
+
+
+class _Interpolation:
+    """The `anchors` of a cluster: in each cell, points evenly spaced in exposure, in rising order."""
+
+    def __init__(self, cluster: ClusterLoad) -> None:
+        # The loss to each other cell, which rules in light traffic, plus the loss to all of them.
+        busy = cluster.works / cluster.most_work
+        losses = sum(
+            load * (1 - cluster.rates(power) / cluster.alone)
+            for load, power in zip(busy, cluster.inside.T, strict=True)
+        )
+        self._exposure = losses + busy.mean() * (1 - cluster.together / cluster.alone)
+        self._cells = cluster.cells
+        self.anchors = np.concatenate([self._in_cell(cell) for cell in np.unique(self._cells)])
+
+    def __call__(self, at_anchors: Floats) -> tuple[Floats, Floats]:
+        """The values at all points, and the relative misfits of anchors that are left out in turn."""
         values, misfits = np.empty(len(self._cells)), []
-        for cell in np.unique(self._cells[self._anchors]):
-            own, points = self._cells[self._anchors] == cell, self._cells == cell
-            x, y = self._exposure[self._anchors[own]], at_anchors[own]
+        for cell in np.unique(self._cells[self.anchors]):
+            own, points = self._cells[self.anchors] == cell, self._cells == cell
+            x, y = self._exposure[self.anchors[own]], at_anchors[own]
             values[points] = np.interp(self._exposure[points], x, y)
             misfits += [
                 np.interp(x[i], x[i - 1 :: 2], y[i - 1 :: 2]) / y[i] - 1 for i in range(1, len(x) - 1)
             ]
         return values, np.array(misfits)
+
+    def _in_cell(self, cell: int) -> Ints:
+        points = np.flatnonzero(self._cells == cell)
+        values, firsts = np.unique(self._exposure[points], return_index=True)
+        least, most = np.quantile(self._exposure[points], [0.002, 0.998])
+        wanted = np.linspace(least, most, _ANCHORS)
+        return points[firsts[np.unique(np.searchsorted(values, wanted).clip(max=len(values) - 1))]]
 
 
 def _summed(

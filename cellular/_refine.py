@@ -32,6 +32,11 @@ def shrinkage(
     return np.max(needs, axis=0)
 
 
+def shrinkage_at(case: Case, loads: Floats, tolerance: float) -> Floats:
+    """The same for cells that are queues at these loads, whatever their load-coupled ones."""
+    return _excess(case.all_sending_shifts * loads / (1 - loads), np.full(len(loads), _AIM * tolerance))
+
+
 def _for_throughputs(case: Case, level: Level, tolerance: float) -> Iterator[Floats]:
     figures = throughputs(case, level)
     missed = figures.relative > tolerance

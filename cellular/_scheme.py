@@ -83,6 +83,10 @@ class Scheme:
     def check(self, cells: Cells) -> None:
         """Refuse what does not fit these cells, before any long work."""
 
+    def rescued_loads(self, cells: Cells, case: Case, traffic_mbps: Floats) -> Floats:
+        """Roughly each cell's highest load at a traffic that it carries only thanks to this scheme, or 0."""
+        return np.zeros(len(cells))
+
     def fitted_to(self, cells: Cells, case: Case, percentiles: Floats) -> "Scheme":
         """The scheme with whatever it takes from the network, such as its clusters."""
         return self

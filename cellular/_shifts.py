@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cellbase.checks import Floats
-from cellular._points import REPLICATES
+from cellular._points import EXACT, REPLICATES
 
 _STUDENT = 2.365  # the 97.5 % point for 7 degrees of freedom
 
@@ -19,6 +19,12 @@ _STUDENT = 2.365  # the 97.5 % point for 7 degrees of freedom
 def half_width(shifts: Floats) -> Floats:
     """The 95 % error of a figure, from its shifts."""
     return _STUDENT * np.std(shifts[:-1], axis=0, ddof=1) / np.sqrt(REPLICATES) + np.abs(shifts[-1])
+
+
+def summed(parts: Floats) -> tuple[Floats, Floats]:
+    """The totals of `parts[replicate, figure]`, and their shifts. A last row holds what is not sampled."""
+    totals, changes = parts.sum(axis=0), REPLICATES * (parts[:EXACT] - parts[:EXACT].mean(axis=0))
+    return totals, np.vstack([changes, 0 * totals]) / np.maximum(totals, 1e-300)
 
 
 def shifts_of(figure: Callable[[Floats], Any], shifts: Floats) -> Floats:

@@ -20,7 +20,7 @@ from cellular._laying import homes_of, laid_case, main_points, placed
 from cellular._network import Network
 from cellular._points import Points, Sampler
 from cellular._queues import AlwaysOn, LoadCoupled
-from cellular._refine import shrinkage, tile_factors, within_room
+from cellular._refine import shrinkage, shrinkage_at, tile_factors, within_room
 from cellular._rest import needing_sources, with_sources
 from cellular._spread import spread_over
 from cellular._study import Study
@@ -188,16 +188,24 @@ class _Refiner:
         judges = list(dict.fromkeys(LoadCoupled() if scheme.sampled else scheme for scheme in study.schemes))
         # A scheme that samples needs half of the tolerance for itself.
         tolerance = study.accuracy.tolerance / (2 if any(scheme.sampled for scheme in study.schemes) else 1)
-        if LoadCoupled() in judges and len(cells := needing_sources(found.case, study.accuracy.tolerance)):
+        if LoadCoupled() in judges and len(lumped := needing_sources(found.case, study.accuracy.tolerance)):
             earlier, places = found.case, found.sampled
-            views = with_sources(found.views, earlier, self.network, places.places_m, cells)
+            views = with_sources(found.views, earlier, self.network, places.places_m, lumped)
             given = found.weights, places.replicates, found.habits, earlier.judged, earlier.efficiency
             found = dataclasses.replace(
                 found, views=views, case=laid_case(self.network, study, views, *given)
             )
             found.case.starts.update(earlier.solved)
-        for _ in range(0 if study.traffic_points or found.sampler.is_exact else _ROUNDS):
+        if study.traffic_points or found.sampler.is_exact:
+            return found
+        cells, levels = self.network.cells, found.traffic_mbps
+        rescued = np.max(
+            [scheme.rescued_loads(cells, found.case, levels) for scheme in study.schemes], axis=0
+        )
+        for _ in range(_ROUNDS):
             needs = shrinkage(found.case, judges, found.traffic_mbps, study.accuracy, tolerance)
+            if rescued.any():
+                needs = np.maximum(needs, shrinkage_at(found.case, rescued, tolerance))
             if needs.max() <= 1:
                 break
             room = found.room * len(found.points) // len(found.sampled)

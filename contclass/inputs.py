@@ -5,12 +5,12 @@ from numpy.typing import ArrayLike
 
 from cellbase import InputError
 from cellbase.checks import Floats, Ints, as_array, as_counts
-from contclass._cell_problem import cell_problem
 from contclass._traffic import Traffic
 from contclass._vector_problem import vector_problem
 from contclass.ladder import MAX_ORDER
 from contclass.models import Model, as_positions, has_cells, traffic_of
 from contclass.problem import Problem
+from contclass.programme import Programme
 
 BUDGET_S = 150.0
 MAX_LOADS = 1000
@@ -19,8 +19,7 @@ MAX_POSITIONS = 2000
 
 def discretise(model: Model, traffic: Traffic | None, positions: np.ndarray | None) -> Problem:
     """Lay the grid and solve the capacity programme. Without positions, one node stands in for them."""
-    build = cell_problem if has_cells(model) else vector_problem
-    traffic = traffic_of(model, traffic)
+    by_cells, traffic = has_cells(model), traffic_of(model, traffic)
     example = traffic.nodes(2**14)[0][:1]
     if positions is None:
         positions = example
@@ -28,7 +27,13 @@ def discretise(model: Model, traffic: Traffic | None, positions: np.ndarray | No
         raise InputError(
             f"each position must have the form of the traffic's points, such as {example[0].tolist()}"
         )
-    return build(model, traffic, positions.astype(float) if example.dtype.kind == "f" else positions)
+    if example.dtype.kind == "f":
+        positions = positions.astype(float)
+    return (
+        Programme(model, traffic).problem(positions)
+        if by_cells
+        else vector_problem(model, traffic, positions)
+    )
 
 
 def as_loads(loads: ArrayLike) -> Floats:

@@ -28,12 +28,13 @@ from discclass.paths.terms import (
 from discclass.paths.walkers import Walker
 
 _FIRST_LENGTH, _FIRST_GAP = 8, 4
+_HALF_OCTAVES = 32  # from this length on, paths whose cost rises steeply are lengthened in smaller steps
 _ERRATIC = 0.05  # the doubt in the gap of the exponent, times the root of the number of points
 _SPARSE = 1e-4  # the relative error of a sum over marks that skip orders
 _PATHS, _ODDS_GAP, _SLOWDOWN_GAP, _EXACT = range(4)  # the families of rungs
-# For each of the first three: the share of its doubt that a higher rung removes, over how many times its
-# first samples that rung is likely to need.
-_HIGHER = (0.9 / 2, 0.3 / 5, 0.3 / 3)
+# For each of the first three: the share of its doubt that a higher rung removes, and how many times its
+# first samples that rung needs at least.
+_HIGHER = ((0.9, 2), (0.3, 5), (0.3, 3))
 
 
 class Mix:
@@ -169,8 +170,15 @@ class Mix:
         last = self._families[family][-1].source
         if isinstance(last, Gaps):
             return [Rung(higher)] if (higher := last.higher()) else []
-        kinds = (False, True) if 2 * last.order <= self._followed_to else (False,)
-        longer = [Paths(self._walker, 2 * last.order, followed) for followed in kinds]
+        length, seconds = last.order, self._walker.path_seconds
+        if length.bit_count() > 1:
+            length = 4 * length // 3
+        elif length >= _HALF_OCTAVES and seconds(2 * length, False) > 3 * seconds(length, False):
+            length = 3 * length // 2
+        else:
+            length *= 2
+        kinds = (False, True) if length <= self._followed_to else (False,)
+        longer = [Paths(self._walker, length, followed) for followed in kinds]
         return [Rung(source) for source in longer if source.order <= self._walker.longest]
 
     def _improve(self, found: Estimate, unsettled: np.ndarray) -> bool:
@@ -186,11 +194,15 @@ class Mix:
         for rung, variance in zip(self.rungs, variances, strict=True):
             removed = variance / (1 + rung.samples / rung.source.next_samples(rung.samples))
             options.append(([rung], None, _lowering(variances.sum(axis=0), removed)))
-        for family, worth in enumerate(_HIGHER):
-            if higher := self._higher(family):
-                options.append(
-                    (higher, family, worth * _lowering(np.sum(doubts**2, axis=0), doubts[family] ** 2))
-                )
+        for family, (share, needed) in enumerate(_HIGHER):
+            if not (higher := self._higher(family)):
+                continue
+            if family != _PATHS:  # with fewer samples than the last, a rung adds more noise than it tells
+                needed = max(needed, self._families[family][-1].samples // higher[0].source.next_samples(0))
+                if not self.effort.affords(higher * needed):
+                    continue
+            removed = _lowering(np.sum(doubts**2, axis=0), doubts[family] ** 2)
+            options.append((higher, family, share / needed * removed))
         options = [option for option in options if self.effort.affords(option[0])]
         if not np.any(unsettled & (sum(gain for *_, gain in options) > 0.02 * errors)):
             return False

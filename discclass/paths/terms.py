@@ -6,6 +6,7 @@ axis, and resamples may run along a first one. Each function here has a `variant
 others are what might be so instead beyond the samples, by which the estimate's error is judged.
 """
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,6 +16,8 @@ from cellbase.checks import Floats, Ints
 
 EVERY_ORDER = 64
 TAIL_VARIANTS, GAP_VARIANTS = 3, 2
+
+_FORGETTING = 0.7  # a path's offset in a price fades as this power of the order; 0.5 to 1 were measured
 
 
 class Terms(NamedTuple):
@@ -47,27 +50,44 @@ def pooled(totals: Sequence[Floats], tags: int) -> Terms:
     right as the root of the order.
     """
     size = max(total.shape[-1] for total in totals)
-    rows = np.zeros((2 + 3 * tags, size))
-    for total in sorted(
-        totals, key=np.ndim
-    ):  # one with resamples comes last, so that little is done for each
-        if total.ndim > rows.ndim:
-            rows = np.tile(rows, (len(total), 1, 1))
-        count = total.shape[-1]
-        rows[..., 0, 1:count] += total[..., 0, :-1]
-        rows[..., 1 : 2 + tags, :count] += total[..., : 1 + tags, :]
-        if total.shape[-2] > 1 + tags:
-            rows[..., 2 + tags :, :count] += total[..., 1:, :]
-    left, reached, followed = rows[..., 0, 1:], rows[..., 1 : 2 + tags, :], rows[..., 2 + tags :, :]
-    log_odds = np.zeros((*rows.shape[:-2], size))
-    log_odds[..., 1:] = np.cumsum(np.log(reached[..., 0, 1:] / left), axis=-1)
-    guessed = reached[..., 1:, :] / reached[..., :1, :]
-    known = max(total.shape[-1] for total in totals if total.shape[-2] > 1 + tags)
-    factors = followed[..., tags:, :known] / followed[..., :tags, :known]
-    if known < size:
-        marks = marks_to(64 << size // 32)[:size]
+    marks, followed = (
+        marks_to(64 << size // 32)[:size],
+        [total for total in totals if total.shape[-2] > 1 + tags],
+    )
+    reached, left = (_summed([total[..., 0, cut] for total in totals]) for cut in (slice(1, None), slice(-1)))
+    log_odds = np.zeros((*reached.shape[:-1], size))
+    log_odds[..., 1:] = np.cumsum(np.log(reached / left), axis=-1)
+    guessed = _ratios(totals, slice(1, 1 + tags), slice(1), marks)
+    factors = _ratios(followed, slice(1 + tags, None), slice(1, 1 + tags), marks)
+    if (known := factors.shape[-1]) < size:
         factors = joined(factors, 1 + (factors[..., -1:] - 1) * np.sqrt(marks[known - 1] / marks[known:]))
     return Terms(log_odds, guessed * factors)
+
+
+def _summed(parts: Sequence[Floats]) -> Floats:
+    """The sum of series of several lengths. One with resamples comes last, so that each costs little."""
+    parts = sorted(parts, key=np.ndim)
+    total = np.zeros((*parts[0].shape[:-1], max(part.shape[-1] for part in parts)))
+    for part in parts:
+        if part.ndim > total.ndim:
+            total = np.repeat(total[None], len(part), axis=0)
+        total[..., : part.shape[-1]] += part
+    return total
+
+
+def _ratios(totals: Sequence[Floats], above: slice, below: slice, marks: Ints) -> Floats:
+    """The ratio of two sets of rows, over all paths that reach each mark.
+
+    Where the short paths end, they show by how much the few long ones have strayed. Paths keep part of such
+    an offset as they grow, and that part is taken out.
+    """
+    ratios = np.divide(*(_summed([total[..., rows, :] for total in totals]) for rows in (above, below)))
+    for end, later in itertools.pairwise(sorted({total.shape[-1] for total in totals})):
+        going_on = [total[..., end - 1 : end] for total in totals if total.shape[-1] > end]
+        top, bottom = (sum(total[..., rows, :] for total in going_on) for rows in (above, below))
+        offsets = ratios[..., end - 1 : end] * bottom / top - 1
+        ratios[..., end:later] *= 1 + offsets * (marks[end - 1] / marks[end:later]) ** _FORGETTING
+    return ratios
 
 
 def last_rates(terms: Terms, marks: Ints) -> tuple[Floats, Floats]:

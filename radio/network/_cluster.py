@@ -42,6 +42,11 @@ class Cluster:
 
     def mode_rates(self, positions: ArrayLike) -> tuple[Ints, Floats]:
         """Each point's cell, as its place in `members`, and its rate in Mbit/s in each mode."""
+        cells, _, rates = self.some_rates(positions, np.arange(2 ** len(self.members) - 1))
+        return cells, rates
+
+    def some_rates(self, positions: ArrayLike, modes: ArrayLike) -> tuple[Ints, Floats, Floats]:
+        """Each point's cell, its rate while no other member sends, and its rates in only these modes."""
         indices = as_counts("positions", positions)
         if indices.max(initial=0) >= len(self.coverage):
             raise InputError(f"position {indices.max()} is not among the {len(self.coverage)} points")
@@ -49,8 +54,9 @@ class Cluster:
         if not (served := np.isin(points.serving, self.members)).all():
             raise InputError(f"point {indices[np.argmin(served)]} is not served by the cluster")
         cells, inside, outside = self.interference(points)
-        sending = np.arange(1, 1 << len(self.members)) >> np.arange(len(self.members))[:, None] & 1
-        return cells, self.rates_mbps(points, inside @ sending + outside[:, None]) * sending[cells]
+        sending = np.asarray(modes) + 1 >> np.arange(len(self.members))[:, None] & 1
+        rates = self.rates_mbps(points, inside @ sending + outside[:, None]) * sending[cells]
+        return cells, self.rates_mbps(points, outside[:, None])[:, 0], rates
 
     def interference(self, points: Coverage) -> tuple[Ints, Floats, Floats]:
         """Each point's place in `members`, the power from each member, and the mean power from all others."""

@@ -1,4 +1,4 @@
-"""The problem of a model with cells and modes."""
+"""The capacity programme of a model with cells and modes, and the problems that rest on it."""
 
 import functools
 import itertools
@@ -25,55 +25,22 @@ MAX_RENTS = 2**16  # cells times modes
 _NEAR = 0.998  # a mode worth this much of its time may be in use on another grid
 _EXPONENT_POINTS = 2**16
 _FEW_POINTS = 256
+_BATCH = 2**13
 
 
-def cell_problem(model: Any, traffic: Traffic, positions: np.ndarray) -> Problem:
-    """Lay the grid, solve the capacity programme, and choose the fastest ways to sample."""
-    tag_cells, tag_alone, tag_shares = cell_shares(model, positions)
-    n_modes = tag_shares.shape[1]
-    if n_modes > MAX_MODES:
-        raise InputError(f"the model has {n_modes} modes, and the limit is {MAX_MODES}")
-    priced = _Priced(CellGrids(model, traffic, n_modes))
-    nodes, prices, capacity = priced.nodes, priced.prices, priced.capacity
-    # A tagged flow pays the most that the other cells' nodes leave room for.
-    tag_prices = np.minimum(prices_from_rents(priced.free, priced.rows(tag_cells), tag_shares), 1)
-
-    # Sobol points and strata work best if like nodes adjoin.
-    order = np.lexsort((nodes.shares.sum(axis=1), prices.round(6), nodes.cells))
-    times = nodes.times[order]
-    sampler = Sampler.from_prices(nodes.cells[order], capacity * times, prices[order])
-    labels = np.concatenate([priced.labels[nodes.cells[order]], tag_cells])
-    every_cell, shares = (
-        np.unique(labels, return_inverse=True)[1],
-        np.vstack([nodes.shares[order], tag_shares]),
-    )
-    best = by_cell(np.maximum, every_cell, shares)
-    joint = np.flatnonzero(best.all(axis=0))
-    sweeper = CellSweeper(len(positions), every_cell, shares)
-    if len(best) == 2 and len(joint) == 1:
-        sweeper = TwoCellSweeper(len(positions), every_cell, shares, int(joint[0]))
-    walker = functools.partial(cell_walker, sweeper, capacity * times, prices[order])
-    exponent = functools.cache(functools.partial(priced.exponent, tag_cells, tag_shares))
-    errors = priced.capacity_error, priced.load_error
-    problem = Problem(capacity, *errors, tag_alone, tag_prices, sampler, sweeper, walker, exponent)
-    if best.sum(axis=0).max() <= 1 + SAME:  # sending together never gains
-        return problem.as_queues(times, np.zeros_like(every_cell))
-    if shares.min(axis=0).max() >= 1 - SAME:  # in some mode, no cell disturbs another
-        return problem.as_queues(times, every_cell)
-    return problem
-
-
-class _Priced:
+class Programme:
     """The capacity programme on a grid, whose `nodes` number the cells with traffic, `labels`, from 0.
 
     `free[cell, mode]` is the rent that the other cells leave, with a last row for cells without traffic.
     """
 
-    def __init__(self, grids: CellGrids) -> None:
-        self._grids = grids
+    def __init__(self, model: Any, traffic: Traffic) -> None:
+        n_modes = cell_shares(model, traffic.nodes(2**14)[0][:1])[2].shape[1]
+        if n_modes > MAX_MODES:
+            raise InputError(f"the model has {n_modes} modes, and the limit is {MAX_MODES}")
+        self._model, self._grids = model, (grids := CellGrids(model, traffic, n_modes))
         self.labels, cells = np.unique(grids.nodes.cells, return_inverse=True)
         self.nodes = grids.nodes._replace(cells=cells)
-        n_modes = self.nodes.shares.shape[1]
         if len(self.labels) > MAX_CELLS or len(self.labels) * n_modes > MAX_RENTS:
             raise InputError(
                 f"the traffic lies in {len(self.labels)} cells with {n_modes} modes; "
@@ -94,6 +61,66 @@ class _Priced:
         spread = float(drift(own[0].sum(), [load[0].sum() for load in elsewhere]))
         self.capacity_error = self.capacity * spread + missed + gap
         self.load_error = float(np.max(drift(own, elsewhere) / own.max(axis=1, keepdims=True))) + gap
+
+    def problem(self, positions: np.ndarray) -> Problem:
+        """The problem with flows tagged at these positions, and the fastest ways to sample it."""
+        tag_cells, tag_alone, tag_shares = cell_shares(self._model, positions)
+        nodes, prices, capacity = self.nodes, self.prices, self.capacity
+        # A tagged flow pays the most that the other cells' nodes leave room for.
+        tag_prices = np.minimum(prices_from_rents(self.free, self.rows(tag_cells), tag_shares), 1)
+
+        # Sobol points and strata work best if like nodes adjoin.
+        order = np.lexsort((nodes.shares.sum(axis=1), prices.round(6), nodes.cells))
+        times = nodes.times[order]
+        sampler = Sampler.from_prices(nodes.cells[order], capacity * times, prices[order])
+        labels = np.concatenate([self.labels[nodes.cells[order]], tag_cells])
+        every_cell, shares = (
+            np.unique(labels, return_inverse=True)[1],
+            np.vstack([nodes.shares[order], tag_shares]),
+        )
+        best = by_cell(np.maximum, every_cell, shares)
+        joint = np.flatnonzero(best.all(axis=0))
+        sweeper = CellSweeper(len(positions), every_cell, shares)
+        if len(best) == 2 and len(joint) == 1:
+            sweeper = TwoCellSweeper(len(positions), every_cell, shares, int(joint[0]))
+        walker = functools.partial(cell_walker, sweeper, capacity * times, prices[order])
+        exponent = functools.cache(functools.partial(self.exponent, tag_cells, tag_shares))
+        errors = self.capacity_error, self.load_error
+        problem = Problem(capacity, *errors, tag_alone, tag_prices, sampler, sweeper, walker, exponent)
+        if best.sum(axis=0).max() <= 1 + SAME:  # sending together never gains
+            return problem.as_queues(times, np.zeros_like(every_cell))
+        if shares.min(axis=0).max() >= 1 - SAME:  # in some mode, no cell disturbs another
+            return problem.as_queues(times, every_cell)
+        return problem
+
+    def prices_at(self, points: np.ndarray) -> Floats:
+        """The price of any points, for each unit of time at their rates alone, in the modes in use."""
+        parts = []
+        for start in range(0, len(points), _BATCH):
+            cells, _, shares = cell_shares(self._model, points[start : start + _BATCH], self._modes)
+            parts.append(self._prices(self._rents, self.rows(cells), shares))
+        return np.concatenate(parts)
+
+    def stand_for(self, cells: Ints, times: Floats, prices: Floats) -> None:
+        """Give each cell the load of the finer traffic from which the nodes were drawn, and solve again.
+
+        The error that is then left in the capacity is of the second order: see `regret`.
+        """
+        self._match(self._by_row(self.rows(cells), times, prices))
+        self._solve(self._modes)
+        self.capacity = 1 / float(self.prices @ self.nodes.times)
+
+    def regret(self, traffic: Traffic) -> float:
+        """The share of its load that other nodes of the same traffic lack at these rents, against its own.
+
+        Both sets of rents are about equally far from the best, so this is twice the error of the capacity.
+        """
+        points, weights = traffic.nodes(2**14)
+        cells, alone, shares = cell_shares(self._model, points, self._modes)
+        order, times = np.argsort(cells, kind="stable"), weights / alone
+        rows = self.rows(cells)
+        own = optimal_prices(rows[order], shares[order], times[order], np.arange(len(self._modes)))[0]
+        return abs(float(own @ times[order] / (self._prices(self._rents, rows, shares) @ times)) - 1)
 
     def rows(self, cells: Ints) -> Ints:
         """The rows in `free` of the model's cells."""
@@ -126,8 +153,10 @@ class _Priced:
 
     def _loads(self, grid: Nodes) -> Floats:
         """Each cell's traffic, at its prices and in time alone."""
-        priced = grid.times * self._prices(self._rents, grid.cells, grid.shares)
-        return np.array([np.bincount(grid.cells, load, len(self.free)) for load in (priced, grid.times)])
+        return self._by_row(grid.cells, grid.times, self._prices(self._rents, grid.cells, grid.shares))
+
+    def _by_row(self, rows: Ints, times: Floats, prices: Floats) -> Floats:
+        return np.array([np.bincount(rows, load, len(self.free)) for load in (times * prices, times)])
 
     def _match(self, loads: Floats) -> None:
         """Tilt the nodes' times in proportion to their prices, so that each cell has these `_loads`."""

@@ -1,0 +1,131 @@
+"""The load of one cluster: a linear programme on a few of its points, made to stand for all of them."""
+
+import functools
+
+import numpy as np
+
+from cellbase.checks import Floats, Ints
+from cellular._case import Case, Flags
+from cellular._points import EXACT
+from cellular._scheme import Joined
+from cellular._shifts import summed
+from contclass import Traffic
+from contclass.programme import Programme
+from radio.network import Cluster
+
+_NODES_IN_ALL = 4096  # of a cluster with over seven cells, whose every node has thousands of modes
+_BANDS = 24
+_FREE = 1e-3  # a price below this counts as zero
+
+
+class ClusterLoad:
+    """The cells `members`, which serve the covered `points` of a case while others send with `activity`.
+
+    The programme has at most so many `nodes` in each cell. By point, `cells` are places in `members`, and
+    `alone` and `together` the rates while the other members are off and on. The points of traffic come first.
+    """
+
+    def __init__(
+        self, case: Case, joined: Joined, members: Ints, points: Ints, activity: Floats | float, nodes: int
+    ) -> None:
+        self.members, self.is_large = members, len(members) > 7
+        self._nodes = min(nodes, _NODES_IN_ALL // len(members)) if self.is_large else nodes
+        self._model = Cluster(joined.points[points], case.carrier, members, activity)
+        traffic = points[np.isin(points, joined.indices["traffic"], kind="table")]
+        self.weights, self._replicates = case.offered[traffic], case.replicates[traffic]
+        self.positions = np.flatnonzero(np.isin(points, joined.indices["positions"]))
+        self.cells, self.inside, self._outside = self._model.interference(self._model.coverage)
+        self.alone, self.together = self.rates(0), self.rates(self.inside.sum(axis=1))
+        self.works = self.by_cell(self.together)[0]
+        self.most_work = float(self.works.max())
+        self._traffic = slice(len(traffic))
+
+    @property
+    def work(self) -> float:
+        """The cluster's load for each Mbit/s offered to the network. It is at most `most_work`."""
+        return float(self.weights.sum() / self.programme.capacity) if self._is_joint else self.most_work
+
+    @property
+    def programme(self) -> Programme:
+        """The capacity programme."""
+        return self._solved[0]
+
+    @functools.cached_property
+    def priced(self) -> tuple[Floats, Floats]:
+        """Each member's part in the work, which is its traffic at its prices, and the shifts of that part."""
+        if not self._is_joint:
+            return self.by_cell(self.together)
+        with np.errstate(divide="ignore"):
+            return self.by_cell(self.alone[self._traffic] / self._solved[1])
+
+    @property
+    def limiting(self) -> Flags:
+        """Which members' traffic takes anything from the capacity."""
+        return self.priced[0] > _FREE * self.by_cell(self.alone)[0]
+
+    def shifts(self, passed: Floats) -> Floats:
+        """The shifts of `work`, given those that are `passed` on to each member from outside.
+
+        The prices are optimal, so to the first order their change adds nothing.
+        """
+        parts, own = self.priced
+        return (own + passed) @ parts / max(parts.sum(), 1e-300)
+
+    @functools.cached_property
+    def node_error(self) -> float:
+        """The relative error in `work` from thinning the traffic, judged by thinning it another way."""
+        return self.programme.regret(self._thinned(0.1)) if self._is_joint and self._is_thinned else 0.0
+
+    def by_cell(self, rates: Floats) -> tuple[Floats, Floats]:
+        """The time that each member's traffic takes at these rates by point, and its shifts."""
+        count, width = len(self.weights), len(self.members)
+        groups = self._replicates * np.intp(width) + self.cells[:count]
+        times = np.bincount(groups, self.weights / rates[:count], (EXACT + 1) * width)
+        return summed(times.astype(float).reshape(-1, width))
+
+    def rates(self, inside_mw: Floats | float) -> Floats:
+        """The rate at each point, with this interference from the members."""
+        heard = np.atleast_1d(self._outside + inside_mw)
+        return self._model.rates_mbps(self._model.coverage, heard[:, None])[:, 0]
+
+    @property
+    def _is_joint(self) -> bool:
+        return len(self.members) > 1 and self.most_work > 0
+
+    @functools.cached_property
+    def _is_thinned(self) -> bool:
+        return bool(np.bincount(self.cells[self._traffic]).max() > self._nodes)
+
+    @functools.cached_property
+    def _solved(self) -> tuple[Programme, Floats]:
+        """The programme, and the price of each point of traffic."""
+        programme = Programme(self._model, self._thinned(0.5))
+        prices = programme.prices_at(np.arange(len(self.weights)))
+        if self._is_thinned:
+            times = self.weights / self.alone[self._traffic] / self.weights.sum()
+            programme.stand_for(self.cells[self._traffic], times, prices)
+        return programme, prices
+
+    def _thinned(self, offset: float) -> Traffic:
+        """Nodes that keep each cell's time alone."""
+        nodes, weights = [], []
+        for cell in np.flatnonzero(self.works):
+            points = np.flatnonzero(self.cells[self._traffic] == cell)
+            masses = self.weights[points]
+            if len(points) > self._nodes:
+                points = points[np.argsort(self._likeness[points], kind="stable")]
+                ends = np.cumsum(self.weights[points] / self.alone[points])
+                drawn = np.searchsorted(ends, (np.arange(self._nodes) + offset) / self._nodes * ends[-1])
+                points, repeats = np.unique(points[drawn], return_counts=True)
+                masses = repeats * self.alone[points] * (ends[-1] / self._nodes)
+            nodes.append(points)
+            weights.append(masses)
+        return Traffic(np.concatenate(nodes), np.concatenate(weights))
+
+    @functools.cached_property
+    def _likeness(self) -> Floats:
+        """Sorts like points together: by the worst interferer, then by the rates with and without it."""
+        worst = self.inside.argmax(axis=1)
+        band = np.floor(_BANDS * self.together / self.alone)
+        spared = self.rates(self.inside.sum(axis=1) - self.inside.max(axis=1)) / self.alone
+        return 2 * (worst * (_BANDS + 1) + band) + np.where(band % 2, spared, 1 - spared)
