@@ -15,6 +15,7 @@ from radio.network import Cluster
 
 _NODES_IN_ALL = 4096  # of a cluster with over seven cells, whose every node has thousands of modes
 _BANDS = 24
+_OF_REGRET = 0.6  # against far finer programmes, the error was 0.3 to 0.6 of the regret
 _FREE = 1e-3  # a price below this counts as zero
 
 
@@ -74,7 +75,8 @@ class ClusterLoad:
     @functools.cached_property
     def node_error(self) -> float:
         """The relative error in `work` from thinning the traffic, judged by thinning it another way."""
-        return self.programme.regret(self._thinned(0.1)) if self._is_joint and self._is_thinned else 0.0
+        thinned = self._is_joint and self._is_thinned
+        return _OF_REGRET * self.programme.regret(self._thinned(0.1)) if thinned else 0.0
 
     def by_cell(self, rates: Floats) -> tuple[Floats, Floats]:
         """The time that each member's traffic takes at these rates by point, and its shifts."""

@@ -156,23 +156,27 @@ class _System:
 
     def factorise(self, scale: Floats) -> None:
         """Eliminate the prices from G' diag(scale) G."""
+        from scipy.linalg import lu_factor
+
         served, signs, modes = self._split(scale)
         self.coupling.ravel()[self.place] = served * self.share
         self.diagonal = np.bincount(self.flow, served * self.share**2) + signs
         own = np.bincount(self.pair, served)
-        self.reduced: Floats = np.diag(own).astype(float)
+        reduced: Floats = np.diag(own).astype(float)
         for flows, pairs in self.blocks:
             block = self.coupling[flows, : pairs.stop - pairs.start]
-            self.reduced[pairs, pairs] -= block.T @ (block / self.diagonal[flows, None])
-        self.reduced += (self.pair_mode[:, None] == self.pair_mode) * modes[self.pair_mode]
-        self.reduced[np.diag_indices(len(own))] += 1e-14 * (own + modes[self.pair_mode])  # rents may be free
+            reduced[pairs, pairs] -= block.T @ (block / self.diagonal[flows, None])
+        reduced += (self.pair_mode[:, None] == self.pair_mode) * modes[self.pair_mode]
+        reduced[np.diag_indices(len(own))] += 1e-14 * (own + modes[self.pair_mode])  # rents may be free
+        self.factors = lu_factor(reduced, check_finite=False)
 
     def solve(self, right: Floats) -> Floats:
+        from scipy.linalg import lu_solve
+
         coupled = self.coupling.ravel()[self.place]
         prices = right[: self.count] / self.diagonal
-        rents = np.linalg.solve(
-            self.reduced, right[self.count :] + np.bincount(self.pair, coupled * prices[self.flow])
-        )
+        on_rents = right[self.count :] + np.bincount(self.pair, coupled * prices[self.flow])
+        rents = lu_solve(self.factors, on_rents, check_finite=False)
         return np.concatenate(
             [prices + np.bincount(self.flow, coupled * rents[self.pair]) / self.diagonal, rents]
         )

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cellbase.checks import Floats, Ints
-from contclass._lanes import LANES
+from cellbase.lanes import LANES
 from contclass._sampling import Sampler
 from contclass._subsets import subset_sizes, subset_weights, sweep, sweep_samples
 from contclass._two_cell_sweep import SMALLEST_SHARE, sweep_two_cells

@@ -13,7 +13,7 @@ import numpy as np
 
 from cellbase.checks import Floats, Ints
 from cellbase.jit import kernel
-from contclass._lanes import LANES, larger, load, store, trailing_zeros, zeros
+from cellbase.lanes import LANES, larger, load, store, trailing_zeros, zeros
 from contclass._subsets import subset_sizes, subset_weights
 
 SMALLEST_SHARE = 1e-8  # 1 / q must be finite; this floor moves a gauge by as little

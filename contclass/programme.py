@@ -113,7 +113,7 @@ class Programme:
     def regret(self, traffic: Traffic) -> float:
         """The share of its load that other nodes of the same traffic lack at these rents, against its own.
 
-        Both sets of rents are about equally far from the best, so this is twice the error of the capacity.
+        Both sets of rents are about equally far from the best, so this is about twice the capacity's error.
         """
         points, weights = traffic.nodes(2**14)
         cells, alone, shares = cell_shares(self._model, points, self._modes)

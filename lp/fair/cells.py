@@ -9,9 +9,12 @@ import numpy as np
 
 from cellbase.checks import Ints
 from cellbase.jit import kernel
+from cellbase.lanes import padded
 from lp.fair._forest import (
     CHANGE,
+    CHANGED,
     DEGREE,
+    KEPT,
     STEP,
     TREE,
     WEIGHT,
@@ -19,9 +22,10 @@ from lp.fair._forest import (
     Workspace,
     add_edge,
     advance,
-    find_trees,
+    pluck_leaves,
     push_round,
     sweep_out,
+    weigh_trees,
 )
 from lp.fair.state import (
     EDGE_ENTRY,
@@ -43,7 +47,7 @@ from lp.fair.state import (
 
 _ITERATIONS = 3000
 _ROUGH = 0.3  # after a step that changes no rate by more, the prices are good enough to look for gains
-_MANY_MODES = 256  # with more, all are priced only once those in use are settled
+_MANY_MODES = 1024  # with more, all are priced only once those in use are settled
 
 
 def room_for(entries: int, width: int, modes: int) -> int:
@@ -52,10 +56,11 @@ def room_for(entries: int, width: int, modes: int) -> int:
 
 
 def new_workspace(entries: int, width: int, modes: int) -> Workspace:
-    """Scratch arrays. After `settle`, the last has each cell's rent in each mode, and then their sums."""
+    """Scratch arrays. After `settle`, the fourth has each cell's rent in each mode, and then their sums."""
     room, slots = room_for(entries, width, modes) + 1, min(modes, entries + 2) + 1
     rents = np.zeros((width + 1, modes), np.float32)
-    return np.zeros((10, room), np.uint32), np.zeros((7, room)), np.zeros((slots, slots)), rents
+    system, weights = padded(slots, slots + 1), padded(entries + 2, slots + 1)
+    return np.zeros((9, room), np.uint32), np.zeros((7, room)), system, rents, weights
 
 
 @kernel(_nrt=False)
@@ -153,11 +158,27 @@ def _price_modes(state: State, cells: Ints, table: np.ndarray, rents: np.ndarray
         own = rents[cell]
         for mode in range(modes):
             total[mode] += own[mode]
-    chosen, most = 0, total[0]
-    for mode in range(modes):
-        if total[mode] > most:
-            chosen, most = mode, total[mode]
+    most, chosen = np.int32(0), 0
+    for mode in range(modes):  # positive floats sort as their bits do, and that loop is vectorised
+        most = max(most, np.float32(total[mode]).view(np.int32))
+    while np.float32(total[chosen]).view(np.int32) != most and chosen < modes - 1:
+        chosen += 1
     return chosen
+
+
+@kernel(_nrt=False, fastmath={"nnan", "nsz"})
+def _price_in_use(state: State, cells: Ints, table: np.ndarray, rents: np.ndarray) -> None:
+    """The same rents, in only the modes in use."""
+    ints, floats = state
+    modes = ints[MODE, : ints[SIZES, SLOTS]]
+    for own in rents[:-1]:
+        for mode in modes:
+            own[mode] = 0
+    for entry in range(ints[SIZES, ENTRIES]):
+        point, price = ints[POINT, entry], np.float32(floats[PRICE, entry])
+        own, offered = rents[cells[point]], table[point]
+        for mode in modes:
+            own[mode] = abs(max(own[mode], offered[mode] * price))
 
 
 @kernel(_nrt=False)
@@ -175,7 +196,7 @@ def _bidder(state: State, cell: int, mode: int, cells: Ints, table: np.ndarray) 
 @kernel(_nrt=False)
 def _let_in_edges(state: State, cells: Ints, table: np.ndarray, work: Workspace, margin: float) -> bool:
     """In each cell, give a turn to the flow that outbids its rent most, by more than the relative margin."""
-    (ints, floats), (marks, sums, _, rents) = state, work
+    (ints, floats), (marks, sums, _, rents, _) = state, work
     entries, slots, changed = np.int64(ints[SIZES, ENTRIES]), np.int64(ints[SIZES, SLOTS]), False
     for cell in range(len(rents) - 1):
         chosen, most = -1, 0.0
@@ -197,16 +218,18 @@ def _let_in_edges(state: State, cells: Ints, table: np.ndarray, work: Workspace,
 
 @kernel(_nrt=False)
 def _descend(state: State, cells: Ints, table: np.ndarray, work: Workspace, tolerance: float) -> float:
-    (ints, floats), (marks, sums, hessian, rents) = state, work
+    (ints, floats), (marks, sums, system, rents, _) = state, work
     entries, width, modes = ints[SIZES, ENTRIES], len(rents) - 1, table.shape[1]
-    spent, changed, plucked, trees = 0.0, True, np.int64(0), np.int64(0)
+    spent, forest, trees, turns = 0.0, int(np.int64(CHANGED)), np.int64(0), np.int64(0)
     for _ in range(_ITERATIONS):
-        if changed:
-            plucked, trees = find_trees(state, cells, width, marks, sums)
+        if forest == CHANGED:
+            pluck_leaves(state, cells, width, marks)
+        if forest != KEPT:
+            trees, turns = weigh_trees(state, work)
         slots = np.int64(ints[SIZES, SLOTS])
-        spent += 100 + 40 * plucked + slots**2 * (slots / 6 + 4)
-        change, changed = advance(state, plucked, trees, work)
-        if changed or change > _ROUGH:
+        spent += 100 + 40 * ints[SIZES, EDGES] + slots**2 * (slots / 40 + 2)
+        change, forest = advance(state, trees, turns, work)
+        if forest != KEPT or change > _ROUGH:
             continue
         total = 0.0
         for slot in range(slots):
@@ -219,22 +242,16 @@ def _descend(state: State, cells: Ints, table: np.ndarray, work: Workspace, tole
             floats[PRICE, entry] = sums[WEIGHT, entry] * sums[CHANGE, marks[TREE, entry]]
         margin = max(change**2, tolerance)
         if modes > _MANY_MODES:
-            for slot in range(slots):
-                for cell in range(width):
-                    rents[cell, ints[MODE, slot]] = 0
-            for entry in range(entries):
-                point = ints[POINT, entry]
-                for slot in range(slots):
-                    cell, mode = cells[point], ints[MODE, slot]
-                    rents[cell, mode] = max(rents[cell, mode], floats[PRICE, entry] * table[point, mode])
+            _price_in_use(state, cells, table, rents)
             changed = _let_in_edges(state, cells, table, work, max(margin, 0.03))
             if changed:
                 sweep_out(state)
+                forest = CHANGED
                 continue
         spent += (entries + 2 * width) * modes / 8
         mode = _price_modes(state, cells, table, rents)
         changed = _let_in_edges(state, cells, table, work, margin)
-        fresh = rents[width, mode] > 1 + margin and slots < len(hessian)
+        fresh = rents[width, mode] > 1 + margin and slots < len(system)
         for slot in range(slots):
             fresh &= ints[MODE, slot] != mode
         if fresh:
@@ -247,7 +264,7 @@ def _descend(state: State, cells: Ints, table: np.ndarray, work: Workspace, tole
             sweep_out(state)
         elif not fresh and margin == tolerance and rents[width, mode] <= 1 + 3 * tolerance:
             return spent
-        changed |= fresh
+        forest = CHANGED if changed or fresh else KEPT
     return -1.0
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from cellbase.checks import Floats
 from cellbase.jit import kernel
+from cellbase.lanes import LANES, padded
 from lp.fair.state import (
     ENTRIES,
     FLOWS,
@@ -41,7 +42,7 @@ class Links(NamedTuple):
 def as_links(usage: Floats) -> Links:
     """The constraints `rates @ usage <= 1`, with room to solve them."""
     slots = min(usage.shape) + 2
-    return Links(usage, np.zeros((5, max(usage.shape) + 2)), np.zeros((slots, slots)))
+    return Links(usage, np.zeros((5, max(usage.shape) + 2)), padded(slots, slots + 1))
 
 
 @kernel(_nrt=False, forceinline=True)
@@ -109,8 +110,9 @@ def join_links(state: State, point: int, links: Links, tolerance: float) -> bool
             slots += 1
 
         for slot in range(slots):
-            for other in range(slot + 1):
+            for other in range(slots // LANES * LANES + LANES):
                 hessian[slot, other] = 0.0
+            hessian[slot, slots] = step[slot]
         for entry in range(entries):
             paid, used = sums[_PAID, entry], usage[ints[POINT, entry]]
             weight = floats[MASS, entry] * (
@@ -120,7 +122,7 @@ def join_links(state: State, point: int, links: Links, tolerance: float) -> bool
                 own[slot] = used[ints[MODE, slot]]
                 if own[slot]:
                     for other in range(slot + 1):
-                        hessian[slot, other] += weight * own[slot] * own[other]
+                        hessian[other, slot] += weight * own[slot] * own[other]
         newton_step(hessian, step, slots)
         cost, longest, blocking = 0.0, 1e300, -1
         for slot in range(slots):

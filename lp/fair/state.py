@@ -4,12 +4,11 @@ A state is a pair of arrays, `(ints, floats)`. Flows at one point of the table o
 A slot holds a mode in use. An edge is the time that an entry gets in a slot.
 """
 
-import math
-
 import numpy as np
 
 from cellbase.checks import Floats
 from cellbase.jit import kernel
+from cellbase.lanes import LANES, load, spread, store
 
 SIZES, POINT, MODE, EDGE_ENTRY, EDGE_SLOT = range(5)  # rows of `ints`
 ENTRIES, SLOTS, EDGES, FLOWS = range(4)  # columns of `ints[SIZES]`
@@ -56,28 +55,26 @@ def entry_of(ints: np.ndarray, point: int) -> int:
     return int(np.int64(ints[SIZES, ENTRIES]))
 
 
-@kernel(_nrt=False, fastmath={"reassoc", "contract", "arcp"})
-def newton_step(hessian: Floats, vector: Floats, size: int) -> None:
-    """Solve in place by Cholesky's method, from the lower triangle.
+@kernel(_nrt=False, fastmath={"contract"})
+def newton_step(system: Floats, step: Floats, size: int) -> None:
+    """Solve by symmetric elimination. `system` is `padded`: the upper triangle, then the right-hand side.
 
     A dependent row gets a tiny pivot, so that the step runs along the flat direction until something blocks.
     """
-    for i in range(size):
-        row = hessian[i]
-        pivot, right = row[i], vector[i]
-        for j in range(i):
-            other, value = hessian[j], row[j]
-            for k in range(j):
-                value -= row[k] * other[k]
-            value *= other[j]
-            row[j] = value
-            pivot -= value * value
-            right -= value * vector[j]
-        row[i] = 1 / math.sqrt(max(pivot, 1e-10 * row[i]))
-        vector[i] = right * row[i]
-    for i in range(size - 1, -1, -1):
-        row = hessian[i]
-        value = vector[i] * row[i]
-        vector[i] = value
-        for k in range(i):
-            vector[k] -= row[k] * value
+    count, stride = np.uintp(size), np.uintp(system.shape[1] // LANES)
+    for i in range(count):
+        step[i] = 1e-10 * system[i, i]
+    for i in range(count):
+        row, after = system[i], np.uintp(i + 1)
+        row[i] = inverse = 1 / max(row[i], step[i])
+        for block in range(np.uintp(after // LANES), np.uintp(count // LANES + 1)):
+            scaled = load(system, i * stride + block) * spread(inverse)
+            for j in range(after, min(count, np.uintp(LANES * (block + 1)))):
+                store(system, j * stride + block, load(system, j * stride + block) - spread(row[j]) * scaled)
+    for i in range(count):
+        step[i] = system[i, count]
+    for back in range(size):
+        last = np.uintp(size - 1 - back)
+        step[last] = value = step[last] * system[last, last]
+        for i in range(last):
+            step[i] -= system[i, last] * value

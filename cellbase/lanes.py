@@ -1,28 +1,39 @@
 """A numba type of eight floats side by side, which lives in the processor's vector registers.
 
-With loops over plain arrays the running sums of the two-cell pass go through memory at every step. Each
+With loops over plain arrays, running sums go through memory, and short rows are not vectorised at all. Each
 operation here is one IEEE operation on each lane, so the bits are the same on every processor.
 """
 
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.cpython.unsafe import numbers
 from numba.extending import models, overload, register_model
+
+from cellbase.checks import Floats
 
 LANES = 8
 
 intrinsic: Any = extending.intrinsic  # its stub does not know that callers leave out the first argument
 trailing_zeros: Any = numbers.trailing_zeros
 
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
+
+
+def padded(rows: int, columns: int) -> Floats:
+    """Zeros, with columns added so that each row is whole vectors, which start at cache lines."""
+    width = columns + -columns % LANES
+    memory = np.zeros(rows * width + LANES)
+    start = -memory.ctypes.data // 8 % LANES
+    return memory[start : start + rows * width].reshape(rows, width)
 
 
 class _Lanes(types.Type):
     def __init__(self) -> None:
-        super().__init__(name="contclass.Lanes")
+        super().__init__(name="cellbase.Lanes")
 
 
 _lanes = _Lanes()
@@ -63,6 +74,31 @@ def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
 def zeros(typing: Any) -> Any:
     """Zero in every lane."""
     return _lanes(), lambda *_: ir.Constant(_VECTOR, [0.0] * LANES)
+
+
+@intrinsic
+def spread(typing: Any, value: Any) -> Any:
+    """One value in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), arguments[0], _INDEX(0))
+        return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INDEX, LANES), [0] * LANES))
+
+    return _lanes(types.float64), generate
+
+
+@intrinsic
+def across(typing: Any, value: Any) -> Any:
+    """The sum of the lanes, in pairs."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        [sums] = arguments
+        for step in (4, 2, 1):
+            partners = ir.Constant(ir.VectorType(_INDEX, LANES), [lane ^ step for lane in range(LANES)])
+            sums = builder.fadd(sums, builder.shuffle_vector(sums, sums, partners))
+        return builder.extract_element(sums, _INDEX(0))
+
+    return types.float64(_lanes), generate
 
 
 @intrinsic
