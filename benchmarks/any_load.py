@@ -84,7 +84,7 @@ def sectors(sites: list[list[float]], load: float, most_s: float | None) -> None
     """One cluster of three-sector sites."""
     cells = 3 * len(sites)
     model = {"kind": "cellular", "sites": sites, "sectors": 3, "penetration_loss_db": 20, "shadowing_db": 0}
-    study = {"schemes": ["coordinated"], "clusters": "interference", "cluster_size": cells, "budget_s": 360}
+    study = {"schemes": ["coordinated"], "clusters": "interference", "cluster_size": cells, "budget_s": 560}
     study |= {"positions_m": [[100, 50], [230, 100]], "tolerance": 0.02}
     capacity = cellfair.run({"model": model, "study": study | {"traffic_mbps": [0]}}).capacity.item()
     start, clock = time.process_time(), time.perf_counter()

@@ -35,8 +35,8 @@ class ClusterLoad:
         traffic = points[np.isin(points, joined.indices["traffic"], kind="table")]
         self.weights, self._replicates = case.offered[traffic], case.replicates[traffic]
         self.positions = np.flatnonzero(np.isin(points, joined.indices["positions"]))
-        self.cells, self.inside, self._outside = self._model.interference(self._model.coverage)
-        self.alone, self.together = self.rates(0), self.rates(self.inside.sum(axis=1))
+        self.cells, self._inside, self._outside = self._model.interference(self._model.coverage)
+        self.alone, self.together = self._rates(0), self._rates(self._inside.sum(axis=1))
         self.works = self.by_cell(self.together)[0]
         self.most_work = float(self.works.max())
         self._traffic = slice(len(traffic))
@@ -85,7 +85,26 @@ class ClusterLoad:
         times = np.bincount(groups, self.weights / rates[:count], (EXACT + 1) * width)
         return summed(times.astype(float).reshape(-1, width))
 
-    def rates(self, inside_mw: Floats | float) -> Floats:
+    def borne(self, rates: Floats) -> tuple[Floats, Floats]:
+        """The same, with the other members' traffic as far as it needs that member to be silent.
+
+        A point that loses half its rate to a member is better served without it, and counts in full.
+        """
+        times = self.weights / rates[self._traffic]
+        shares = (
+            np.where(self.cells[self._traffic] == member, 1, np.minimum(2 * lost[self._traffic], 1))
+            for member, lost in enumerate(self.losses)
+        )
+        return summed(
+            np.column_stack([np.bincount(self._replicates, times * each, EXACT + 1) for each in shares])
+        )
+
+    @functools.cached_property
+    def losses(self) -> np.ndarray:
+        """The share of its rate that a point loses if one more member sends, of shape (member, point)."""
+        return np.array([1 - self._rates(power) / self.alone for power in self._inside.T], np.float32)
+
+    def _rates(self, inside_mw: Floats | float) -> Floats:
         """The rate at each point, with this interference from the members."""
         heard = np.atleast_1d(self._outside + inside_mw)
         return self._model.rates_mbps(self._model.coverage, heard[:, None])[:, 0]
@@ -127,7 +146,7 @@ class ClusterLoad:
     @functools.cached_property
     def _likeness(self) -> Floats:
         """Sorts like points together: by the worst interferer, then by the rates with and without it."""
-        worst = self.inside.argmax(axis=1)
+        worst = self._inside.argmax(axis=1)
         band = np.floor(_BANDS * self.together / self.alone)
-        spared = self.rates(self.inside.sum(axis=1) - self.inside.max(axis=1)) / self.alone
+        spared = self._rates(self._inside.sum(axis=1) - self._inside.max(axis=1)) / self.alone
         return 2 * (worst * (_BANDS + 1) + band) + np.where(band % 2, spared, 1 - spared)

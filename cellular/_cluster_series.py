@@ -57,11 +57,11 @@ def answers_of(
         throughput = cluster.alone * idle / slowdowns
         delays, own = cluster.by_cell(throughput)
         delays *= cluster.work * mean / idle / delays.sum()
-        # The cluster's load acts as in one queue. What a cell has beyond its share of that acts at most as if
-        # the cell were a queue of its own, where each per cent of load costs as many as it has flows.
-        own, pooled = own + passed[i], loads[i] / idle
-        users = -pooled * shifts - np.minimum(traffic_mbps[i] * delays, pooled) * (own - shifts)
-        return Answer(loads[i], delays, throughput, errors, misfits, shifts, own - users, users)
+        # The cluster's load acts as in one queue. What a cell bears beyond its share of that acts at most as
+        # if the cell were a queue of its own, where each per cent of load costs as many as it has flows.
+        (borne, uneven), pooled = cluster.borne(throughput), loads[i] / idle
+        users = -pooled * shifts - np.minimum(traffic_mbps[i] * borne, pooled) * (uneven + passed[i] - shifts)
+        return Answer(loads[i], delays, throughput, errors, misfits, shifts, own + passed[i] - users, users)
 
     def problem_at(tags: Ints) -> Problem:
         problem = cluster.programme.problem(tags)
@@ -113,11 +113,7 @@ class _Interpolation:
     def __init__(self, cluster: ClusterLoad) -> None:
         # The loss to each other cell, which rules in light traffic, plus the loss to all of them.
         busy = cluster.works / cluster.most_work
-        losses = sum(
-            load * (1 - cluster.rates(power) / cluster.alone)
-            for load, power in zip(busy, cluster.inside.T, strict=True)
-        )
-        self._exposure = losses + busy.mean() * (1 - cluster.together / cluster.alone)
+        self._exposure = busy @ cluster.losses + busy.mean() * (1 - cluster.together / cluster.alone)
         self._cells = cluster.cells
         self.anchors = np.concatenate([self._in_cell(cell) for cell in np.unique(self._cells)])
 

@@ -33,11 +33,8 @@ def shrinkage(
 
 
 def shrinkage_at(case: Case, loads: Floats, tolerance: float) -> Floats:
-    """The same for cells that are queues at these loads, whatever their load-coupled ones.
-
-    Their series costs far more than points do, so the points get only half of their usual share.
-    """
-    return _excess(case.all_sending_shifts * loads / (1 - loads), np.full(len(loads), _AIM * tolerance / 2))
+    """The same for cells that are queues at these loads, whatever their load-coupled ones."""
+    return _excess(case.all_sending_shifts * loads / (1 - loads), np.full(len(loads), _AIM * tolerance))
 
 
 def _for_throughputs(case: Case, level: Level, tolerance: float) -> Iterator[Floats]:

@@ -25,7 +25,7 @@ from cellular._rest import needing_sources, with_sources
 from cellular._spread import spread_over
 from cellular._study import Study
 from cellular.limits import USUAL_GROWTH
-from radio.network import MAX_CLUSTER, Coverage, GainMap
+from radio.network import Coverage, GainMap
 from radio.network.changes import Changes
 
 _FIRST_POINTS, _FIRST_PER_CELL, _MOST_FIRST = 2**15, 512, 2**19
@@ -202,8 +202,6 @@ class _Refiner:
         rescued = np.max(
             [scheme.rescued_loads(cells, found.case, levels) for scheme in study.schemes], axis=0
         )
-        if rescued.any() and len(cells) <= MAX_CLUSTER and self.network is self.origin:
-            found = dataclasses.replace(found, room=found.room + _MOST_POINTS)  # each has few interferers
         for _ in range(_ROUNDS):
             needs = shrinkage(found.case, judges, found.traffic_mbps, study.accuracy, tolerance)
             if rescued.any():

@@ -15,7 +15,8 @@ from discclass.paths.terms import marks_to
 from lp.fair.state import new_states
 
 PRICE_FLOOR = 0.3  # added to a price where few flows matter: each then costs about its time alone
-_UNEVEN = 0.5  # paths are resampled when their weights leave less than this share of them effective
+_UNEVEN = 0.75  # paths are resampled when their weights leave less than this share of them effective
+_STRETCH = 1.15  # they grow by this factor between two looks at their weights
 NOT_FOUND = "the proportionally fair rates were not found; the rates may differ too widely"
 
 
@@ -151,7 +152,7 @@ def grown(
     sums = np.zeros((1 + (1 + followed) * len(tags), len(marks)))
     sums[:, 0], start = count, 0
     while start < length:
-        stop = min(max(math.ceil(1.5 * start), 4), length) if rng and count > 2 else length
+        stop = min(max(math.ceil(_STRETCH * start), 4), length) if rng and count > 2 else length
         paths = trail, weights, slowdowns
         if not walk(*solver.model, states, offered, draws, tags, columns, paths, sums, start, stop):
             raise InputError(NOT_FOUND)

@@ -7,10 +7,23 @@ from hypothesis import strategies as st
 
 import lp
 import radio
+from cellbase.lanes import padded
 from lp.fair import cells as fair_cells
 from lp.fair.links import as_links, join_links
 from lp.fair.pair import as_pair, join_pair, pair_price, reach_of_one
-from lp.fair.state import ENTRIES, FLOWS, LENGTH, MASS, POINT, PRICE, SIZES, SLOTS, as_table, new_states
+from lp.fair.state import (
+    ENTRIES,
+    FLOWS,
+    LENGTH,
+    MASS,
+    POINT,
+    PRICE,
+    SIZES,
+    SLOTS,
+    as_table,
+    new_states,
+    newton_step,
+)
 
 SEEDS = st.integers(0, 10**6)
 
@@ -126,3 +139,13 @@ def test_links_never_stall_on_a_toll_that_enters_too_early():
         usage[np.arange(12), rng.integers(4, size=12)] = 1
         state, model = empty(14), as_links(usage / usage.max(axis=1, keepdims=True))
         assert all(join_links(state, point, model, 1e-4) for point in rng.integers(12, size=12))
+
+
+@given(SEEDS, st.integers(1, 40))
+def test_a_newton_step_solves_its_system(seed, size):
+    rng = np.random.default_rng(seed)
+    root, right = rng.normal(size=(size, size + 3)), rng.normal(size=size)
+    system, step = padded(size, size + 1 + seed % 20), np.zeros(size)
+    system[:, : size + 1] = np.column_stack([np.triu(root @ root.T), right])
+    newton_step(system, step, size)
+    np.testing.assert_allclose(step, np.linalg.solve(root @ root.T, right), rtol=1e-7, atol=1e-9)
