@@ -15,8 +15,9 @@ import itertools
 import numpy as np
 
 from cellbase.checks import Floats, Ints
+from contclass._normal_equations import System
 
-_GAP = 1e-9
+_GAP, _ROUGH = 1e-9, 1e-4
 _ITERATIONS = 250
 _ALL_AT_ONCE = 64  # with more modes, only those that the prices call for are put into the programme
 _ROUNDS = 200
@@ -54,26 +55,25 @@ def optimal_prices(
         known = np.argsort(-rents_paid(prices, cells[few], shares[few]).sum(axis=0))[: 8 * n_cells]
     modes, dropped = needed if known is None else np.union1d(needed, known), np.zeros(n_modes, np.int64)
     large = n_modes > _ALL_AT_ONCE and len(cells) * n_modes > _LARGE
-    aim = 1e-4 if rough else 2e-7 if large else _GAP
+    aim = _ROUGH if rough else 2e-7 if large else _GAP
     for _ in range(_ROUNDS):
         rents, gap = _optimal_rents(cells, shares[:, modes], times, n_cells, aim)
         prices = prices_from_rents(rents, cells, shares[:, modes])
         worth = rents_paid(prices, cells, shares).sum(axis=0)
-        if worth.max() <= 1 + 100 * aim:
+        if (excess := float(worth.max()) - 1) <= 100 * aim:
             break
         wanted = np.argsort(-worth, kind="stable")[: 3 * n_cells]
         idle = (worth[modes] < 0.995) & (dropped[modes] < 2)
         dropped[modes[idle]] += 1
         modes = np.unique(np.concatenate([needed, modes[~idle], wanted[worth[wanted] > 1]]))
-    excess = max(float(worth.max()), 1.0)
-    return prices / excess, gap + excess - 1
+    return prices / (1 + max(excess, 0)), gap + max(excess, 0)
 
 
 def _optimal_rents(
     cells: Ints, shares: Floats, times: Floats, n_cells: int, aim: float
 ) -> tuple[Floats, float]:
     """The rents, of shape (cells, modes), and the relative gap within which they are proved optimal."""
-    system = _System(cells, shares, n_cells)
+    system = System(cells, shares, n_cells)
     times = times / times.sum()
     count, pairs = len(times), system.pairs
     # Constraints are weighted by their traffic, so that the central path does not depend on the grid.
@@ -123,72 +123,3 @@ def _optimal_rents(
 def _reach(values: Floats, steps: Floats) -> float:
     """How far along the steps the values stay well above zero, up to 1."""
     return 0.99 / max(float(np.max(-steps / values)), 0.99)
-
-
-class _System:
-    """The constraint matrix G, on the variables (prices, rents), and its normal equations.
-
-    Its rows: one for each position and mode that serves it; a sign for each price; one for each mode.
-    """
-
-    def __init__(self, cells: Ints, shares: Floats, n_cells: int) -> None:
-        self.count, self.n_modes = shares.shape
-        self.flow, self.mode = np.nonzero(shares)
-        self.share = shares[self.flow, self.mode]
-        self.pairs, self.pair = np.unique(cells[self.flow] * self.n_modes + self.mode, return_inverse=True)
-        self.pair_mode = self.pairs % self.n_modes
-        self.mode_weight = np.full(self.n_modes, 0.003 / self.n_modes)  # small: most modes end up unused
-        flows = np.searchsorted(cells, np.arange(n_cells + 1))
-        pairs = np.searchsorted(self.pairs, np.arange(n_cells + 1) * self.n_modes)
-        self.blocks = [(slice(*flows[c : c + 2]), slice(*pairs[c : c + 2])) for c in range(n_cells)]
-        self.coupling = np.zeros((self.count, np.diff(pairs).max()))
-        self.place = self.flow * self.coupling.shape[1] + self.pair - pairs[cells[self.flow]]
-
-    def apply(self, point: Floats) -> Floats:
-        prices, rents = point[: self.count], point[self.count :]
-        served = self.share * prices[self.flow] - rents[self.pair]
-        return np.concatenate([served, -prices, np.bincount(self.pair_mode, rents, self.n_modes)])
-
-    def transposed(self, rows: Floats) -> Floats:
-        served, signs, modes = self._split(rows)
-        on_prices = np.bincount(self.flow, self.share * served) - signs
-        return np.concatenate([on_prices, modes[self.pair_mode] - np.bincount(self.pair, served)])
-
-    def factorise(self, scale: Floats) -> None:
-        """Eliminate the prices from G' diag(scale) G."""
-        from scipy.linalg import lu_factor
-
-        served, signs, modes = self._split(scale)
-        self.coupling.ravel()[self.place] = served * self.share
-        self.diagonal = np.bincount(self.flow, served * self.share**2) + signs
-        own = np.bincount(self.pair, served)
-        reduced: Floats = np.diag(own).astype(float)
-        for flows, pairs in self.blocks:
-            block = self.coupling[flows, : pairs.stop - pairs.start]
-            reduced[pairs, pairs] -= block.T @ (block / self.diagonal[flows, None])
-        reduced += (self.pair_mode[:, None] == self.pair_mode) * modes[self.pair_mode]
-        reduced[np.diag_indices(len(own))] += 1e-14 * (own + modes[self.pair_mode])  # rents may be free
-        self.factors = lu_factor(reduced, check_finite=False)
-
-    def solve(self, right: Floats) -> Floats:
-        from scipy.linalg import lu_solve
-
-        coupled = self.coupling.ravel()[self.place]
-        prices = right[: self.count] / self.diagonal
-        on_rents = right[self.count :] + np.bincount(self.pair, coupled * prices[self.flow])
-        rents = lu_solve(self.factors, on_rents, check_finite=False)
-        return np.concatenate(
-            [prices + np.bincount(self.flow, coupled * rents[self.pair]) / self.diagonal, rents]
-        )
-
-    def schedule_time(self, primal: Floats, times: Floats) -> float:
-        """The length of a schedule made from the primal variables, stretched to deliver all traffic."""
-        served = self._split(primal)[0]
-        served = served * (times / np.bincount(self.flow, self.share * served))[self.flow]
-        lengths = np.zeros(self.n_modes)
-        np.maximum.at(lengths, self.pair_mode, np.bincount(self.pair, served))
-        return float(lengths.sum())
-
-    def _split(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
-        served = len(self.flow)
-        return rows[:served], rows[served : served + self.count], rows[served + self.count :]
