@@ -80,11 +80,16 @@ def seven() -> None:
     command("seven-cell", 100_000)
 
 
-def sectors(sites: list[list[float]], load: float, most_s: float | None) -> None:
+def sectors(sites: list[list[float]], load: float, budget_s: float, most_s: float | None) -> None:
     """One cluster of three-sector sites."""
     cells = 3 * len(sites)
     model = {"kind": "cellular", "sites": sites, "sectors": 3, "penetration_loss_db": 20, "shadowing_db": 0}
-    study = {"schemes": ["coordinated"], "clusters": "interference", "cluster_size": cells, "budget_s": 560}
+    study = {
+        "schemes": ["coordinated"],
+        "clusters": "interference",
+        "cluster_size": cells,
+        "budget_s": budget_s,
+    }
     study |= {"positions_m": [[100, 50], [230, 100]], "tolerance": 0.02}
     capacity = cellfair.run({"model": model, "study": study | {"traffic_mbps": [0]}}).capacity.item()
     start, clock = time.process_time(), time.perf_counter()
@@ -98,16 +103,16 @@ def sectors(sites: list[list[float]], load: float, most_s: float | None) -> None
 
 
 def nine() -> None:
-    sectors([[0, 0], [500, 0], [250, 433]], 0.9, 300)
+    sectors([[0, 0], [500, 0], [250, 433]], 0.9, 560, 300)
 
 
 def twelve() -> None:
-    sectors([[0, 0], [500, 0], [250, 433], [750, 433]], 0.6, None)
+    sectors([[0, 0], [500, 0], [250, 433], [750, 433]], 0.6, 120, None)
 
 
 def exponents() -> None:
     """The formula beside the exponent of the odds along long paths, octave by octave."""
-    for name, length, samples in ("two-cell", 1024, 512), ("three-cell", 512, 128), ("seven-cell", 256, 48):
+    for name, length, samples in ("two-cell", 1024, 512), ("three-cell", 512, 128), ("seven-cell", 1024, 96):
         model = tomllib.loads((DATA / f"{name}.toml").read_text())["model"]
         if "sites" in model:
             cells, traffic = radio.ShannonCells(model["sites"]), contclass.Traffic.in_polygon(model["area"])

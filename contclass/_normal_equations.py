@@ -86,7 +86,7 @@ def _by_cells(
     from scipy.linalg import lu_factor, lu_solve
 
     ends = np.cumsum([len(block) for block in blocks])[:-1]
-    inverses: list[Floats] = [
+    inverses: list[np.ndarray] = [
         np.linalg.inv(block + np.diag(1e-11 * part))
         for block, part in zip(blocks, np.split(own, ends), strict=True)
     ]

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from pathlib import Path
@@ -7,6 +8,8 @@ import numpy as np
 import pytest
 import threadpoolctl
 from hypothesis.internal.conjecture import providers
+
+from cellfair import _page
 
 DATA = Path(__file__).parent / "data"
 
@@ -18,6 +21,24 @@ hypothesis.settings.load_profile("seeded")
 # tests a worker ran before. It has no setting for that.
 providers._get_local_constants = lambda: providers._local_constants
 threadpoolctl.threadpool_limits(1)  # the test processes already fill the cores
+
+
+def pytest_collection_finish():
+    """What is imported by now stays, and the collector would walk through it again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
+@pytest.fixture(autouse=True)
+def small_figures(request, monkeypatch):
+    """Pixels take much of a figure's time. A test that looks at them asks for `full_figures`."""
+    if "full_figures" not in request.fixturenames:
+        monkeypatch.setitem(_page.STYLE, "savefig.dpi", 20)
+
+
+@pytest.fixture
+def full_figures():
+    """Figures at the resolution that users get."""
 
 
 @pytest.fixture(scope="session")

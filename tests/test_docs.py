@@ -13,7 +13,6 @@ import pytest
 import typer
 
 import cellfair
-from cellfair import _page
 from cellfair._cli import app
 
 ROOT = Path(__file__).parents[1]
@@ -56,7 +55,6 @@ def test_examples_run(page, tmp_path, monkeypatch):
     """A fence that names a file writes it, for later examples. One marked `not-run` is only parsed."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
-    monkeypatch.setitem(_page.STYLE, "savefig.dpi", 20)
     names = {"__name__": "__main__"}
     for language, note, text in blocks(page):
         if note and note != "not-run":

@@ -1,5 +1,6 @@
 """Every built-in study runs, and keeps the rules for results."""
 
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -8,13 +9,19 @@ import xarray as xr
 import cellfair
 from cellfair._outputs import output_names
 from scenarios import builtin_studies
+from scenarios.builtin import builtin_text
 
 VARIABLES = Path(__file__).parents[1] / "docs/reference/variables.md"
+LONG = {"two-cell-scheduler": 4, "insensitivity": 4, "spinning": 100, "fairness-rules": 100}
 
 
 @pytest.mark.parametrize("name", builtin_studies())
 def test_built_in_study(name, tmp_path):
-    result = cellfair.run(name, tmp_path, jobs=1)
+    """Those that sample for long get a wider tolerance here; `make docs` runs them as they are."""
+    tables = tomllib.loads(builtin_text(name))
+    if name in LONG:
+        tables["study"]["tolerance"] *= LONG[name]
+    result = cellfair.run(tables if name in LONG else name, tmp_path, jobs=1)
     xr.testing.assert_identical(cellfair.load(tmp_path), result)
     assert {"result.csv", "report.html"} <= {path.name for path in tmp_path.iterdir()}
     assert list(tmp_path.glob("*.png"))

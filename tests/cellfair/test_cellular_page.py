@@ -98,7 +98,7 @@ def test_the_page_places_a_region_of_200_km_within_a_metre(place):
     assert np.abs(found - points).max() < 1
 
 
-def test_a_png_has_the_pixels_that_matplotlib_would_save():
+def test_a_png_has_the_pixels_that_matplotlib_would_save(full_figures):
     figure, axes = new_figure(size=(2, 1.5), margins=(0.4, 0.1, 0.3, 0.1))
     axes.imshow(np.random.default_rng(0).random((9, 9)))
     figure.savefig(theirs := io.BytesIO(), dpi=200)

@@ -63,7 +63,7 @@ def cluster(tmp_path):
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_bits(cluster, scenario, tmp_path, monkeypatch):
     address, workers = cluster.address, cluster.workers
-    path = scenario("tolerance = 0.01\nseed = 1", "tolerance = 0.0001\n[sweep]\nnoise = [1.0, 2.0]")
+    path = scenario("tolerance = 0.01\nseed = 1", "tolerance = 0.0002\n[sweep]\nnoise = [1.0, 2.0]")
     alone = cellfair.run(path, jobs=1)
     xr.testing.assert_identical(cellfair.run(path, jobs=2), alone)
 

@@ -16,7 +16,7 @@ import lp
 from cellfair._folder import claim
 from scenarios._checkpoint import CheckpointWarning
 
-LONG = "tolerance = 0.01", "tolerance = 0.0001"
+LONG = "tolerance = 0.01", "tolerance = 0.00015"
 
 
 def files(folder):

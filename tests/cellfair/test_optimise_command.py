@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import cellfair
-from cellfair import _page
 from cellular.optimising import _problem, _search
 from scenarios._cellular._changed import changed_scenario
 from scenarios.plan import plan
@@ -24,11 +23,6 @@ Mill,280,90,20,3,us
 """
 MODEL = '[model]\nkind = "cellular"\nshadowing_db = 0\npixel_m = 25\n'
 BY_CELL = '[traffic]\ncells = { "Church/80" = 7, "Church/200" = 2, "Mill/260" = 2, "Mill/20" = 1 }\n'
-
-
-@pytest.fixture(autouse=True)
-def small_figures(monkeypatch):
-    monkeypatch.setitem(_page.STYLE, "savefig.dpi", 20)
 
 
 @pytest.fixture

@@ -45,7 +45,7 @@ def test_errors_cover_the_continuum_over_draws_of_few_points(power_dbm):
     capacity = truth.capacity.item()
     exact = np.array([capacity, truth.mean_throughput.item(), truth.throughput.item()])
     study = Study.checked(
-        "coordinated", {"traffic_mbps": 0.7 * capacity}, "auto", 4096, (0.01, 0.3, 0, Pool(1)), place
+        "coordinated", {"traffic_mbps": 0.7 * capacity}, "auto", 4096, (0.015, 0.1, 0, Pool(1)), place
     )
     misses, errors = [], []
     for draw in range(10):
