@@ -2,7 +2,7 @@
 
 import difflib
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any, Literal
 
 import numpy as np
@@ -97,6 +97,12 @@ def suggest(word: str, known: Collection[str]) -> str:
     if nearest := difflib.get_close_matches(word.lower(), spelt, n=1):
         return f"did you mean {spelt[nearest[0]]!r}?"
     return "choose from " + ", ".join(list(known)[:60]) + (", ..." if len(known) > 60 else "")
+
+
+def some(names: Iterable[str], most: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    every = list(names)
+    return ", ".join(every[:most]) + (f" and {len(every) - most:,} more" if len(every) > most else "")
 
 
 def refuse_entries(name: str, array: Floats, bad: NDArray[np.bool_], wanted: str) -> None:

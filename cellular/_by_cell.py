@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellbase import AccuracyWarning, InputError
-from cellbase.checks import Floats, Ints
+from cellbase.checks import Floats, Ints, some
 from cellular._coupling import LoadCoupling
 from cellular._demand import Demand
 from cellular._points import EXACT, REPLICATES, Points
@@ -127,8 +127,3 @@ def factors_about_masts(cells: Cells, points: Points, n_tiles: int) -> Floats:
     nearest = points.tiles[KDTree(points.places_m).query(cells.positions_m)[1]]
     counts = np.bincount(points.tiles, minlength=n_tiles)
     return _POINTS_PER_CELL * np.bincount(nearest, minlength=n_tiles) / np.maximum(counts, 16)
-
-
-def some(names: "np.ndarray | tuple[str, ...] | list[str]", most: int = 5) -> str:
-    """The first few names, and how many more there are."""
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cellbase import AccuracyWarning, InputError
+from cellbase.checks import some
 from cellular.settings import Settings, given
 from radio.propagation import Antenna, Pattern
 
@@ -78,5 +79,4 @@ def _simplified(name: str) -> str:
 
 
 def _some(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(map(repr, names[:_MOST_NAMED])) + more
+    return some(map(repr, names), _MOST_NAMED)

@@ -35,7 +35,7 @@ class Settings:
         reuse: the number of bands into which it is split. Each cell puts all its power into one.
         noise_figure_db: of the UE's receiver.
         rate: the map from SINR to bit/s/Hz: a name in `RATE_MAPS`, a `Shannon` or a `RateTable`.
-        preset: in its place, LTE or NR with fading and MIMO: a `Preset`, or a name such as
+        preset: in place of `rate`, LTE or NR with fading and MIMO: a `Preset`, or a name such as
             "lte-fdd-2x2-64qam". The path loss is then "tr36942-macro" by default, for any frequency.
         downlink_share: the share of the time that TDD gives the downlink. By default the preset's, or all.
         scheduling_gain: of a channel-aware scheduler over round robin: True for the preset's, a factor such
@@ -50,7 +50,7 @@ class Settings:
         min_sinr_db: no coverage below this. By default the rate's own limit, or else -10 dB.
         sectors: 3 turns each cell without an azimuth into three sectors.
         power_dbm: each cell's transmit power, where the table gives none; 46 by default.
-        rs_power_dbm: in its place, the power of the reference signal on one subcarrier.
+        rs_power_dbm: in place of `power_dbm`, the power of the reference signal on one subcarrier.
         resource_blocks: those of a cell, which link its power to RSRP; LTE's or NR's by default.
         height_m: the antennas' height, where the table gives none. By default the path loss's usual one.
         antenna: the pattern of cells with an azimuth, a name in `ANTENNAS`; "tr36814" by default.

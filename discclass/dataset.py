@@ -37,7 +37,11 @@ VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
     "rate_alone": (_CLASS, RATE, "rate of a flow in an empty network"),
     "price": (_CLASS, f"1/({RATE})", "load that one more unit of traffic adds at capacity"),
     "light_slope": (_CLASS, RATE, "slope of the throughput at load 0"),
-    "heavy_slope": (_CLASS, RATE, "conjectured slope of the throughput at load 1, 0 if it stays positive"),
+    "heavy_slope": (
+        _CLASS,
+        RATE,
+        "slope of the throughput at load 1, or 0; conjectured if several links fill",
+    ),
     "heavy_exponent": ((), "1", "beta of a smooth set: the terms of G grow as n^beta (derived, not proved)"),
     "heavy_exponent_error": ((), "1", "estimated error of heavy_exponent, from finite differences"),
     "ellipsoid_axis": (_CLASS, RATE, "axis of the ellipsoid fitted at capacity"),

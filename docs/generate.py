@@ -37,10 +37,10 @@ def scenario_keys() -> str:
         schema = scenario_class(kind).model_json_schema()
         sections += [f"## {kind}", summary(scenario_class(kind))]
         rows, shared = [], {}
-        for row in keys_of(schema, schema["$defs"], ""):
+        for row in without_copies(list(keys_of(schema, schema["$defs"], ""))):
             if (owner := seen.setdefault(tuple(row), kind)) == kind:
                 rows.append(row)
-            else:
+            elif row[0].rpartition(".")[0] + "`" not in shared.get(owner, ()):
                 shared.setdefault(owner, []).append(row[0])
         sections.append(table(["Key", "Default", "Meaning"], rows))
         sections += [f"As for [{owner}](#{owner}): {', '.join(keys)}." for owner, keys in shared.items()]
@@ -50,6 +50,20 @@ def scenario_keys() -> str:
         "scenario. `cellfair schema` prints the types and ranges as a JSON Schema."
     )
     return page("Scenario keys", introduction, sections)
+
+
+def without_copies(rows: list[list[str]]) -> Iterator[list[str]]:
+    """The rows, less those of a table that stands earlier under another key."""
+    owners: dict[tuple[Any, ...], str] = {}
+    copied: tuple[str, ...] = ()
+    for key, default, meaning in rows:
+        if key.startswith(copied):
+            continue
+        start = key[:-1] + "."
+        inner = tuple((row[0].removeprefix(start), *row[1:]) for row in rows if row[0].startswith(start))
+        if inner and (owner := owners.setdefault(inner, key)) != key:
+            copied, meaning = (*copied, start), f"{meaning} As a table, it has the keys of {owner}."
+        yield [key, default, meaning]
 
 
 def keys_of(schema: dict[str, Any], definitions: dict[str, Any], prefix: str) -> Iterator[list[str]]:

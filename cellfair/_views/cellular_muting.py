@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
+from cellbase.checks import some
 from cellfair._lettering import short_name
 from cellfair._page import COLOURS, Headline, Page, Plate, Table, csv_bytes, new_figure
 from cellfair._views.cellular_words import estimate, with_headline
@@ -81,9 +82,7 @@ def _capacities(dataset: xr.Dataset) -> Table:
 
 def _patterns(dataset: xr.Dataset) -> Table:
     def named(muted: np.ndarray) -> str:
-        names = dataset.cell.values[muted]
-        more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
-        return ", ".join(names[:_MOST_NAMES]) + more or "none"
+        return some(dataset.cell.values[muted], _MOST_NAMES) or "none"
 
     sends = dataset.pattern_sends.values
     rows = {

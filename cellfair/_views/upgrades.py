@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.lines import Line2D
 
+from cellbase.checks import some
 from cellfair._page import COLOURS, Page, Plate, Table, csv_bytes, new_figure
 from cellfair._views import cellular_maps as maps
 from cellfair._views import optimisation_maps
@@ -68,8 +69,7 @@ def _answers(at: xr.Dataset, steps: pd.DataFrame) -> list[str]:
         )
     full = at.cell.values[at.overloaded.sel(state="after").values].tolist()
     if full:
-        more = f" and {len(full) - _MOST_NAMED:,} more" if len(full) > _MOST_NAMED else ""
-        answers.append(f"Still overloaded at that traffic: {', '.join(full[:_MOST_NAMED])}{more}.")
+        answers.append(f"Still overloaded at that traffic: {some(full, _MOST_NAMED)}.")
     return answers
 
 

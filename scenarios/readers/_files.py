@@ -14,6 +14,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from cellbase import AccuracyWarning, InputError
+from cellbase.checks import some
 from scenarios.schema import InputFile, InputObject, Table, is_data
 
 MAX_TABLE_BYTES = 100 * 2**20  # of a workbook too, once unpacked
@@ -127,9 +128,7 @@ def check_archive(archive: zipfile.ZipFile, limit: int) -> None:
 
 def listed(items: Iterable[object], most: int = 8) -> str:
     """The first few items, quoted if they are text, and how many more there are."""
-    every = list(items)
-    shown = [repr(item[:60]) if isinstance(item, str) else str(item) for item in every[:most]]
-    return ", ".join(shown) + (f" and {len(every) - most:,} more" if len(every) > most else "")
+    return some((repr(item[:60]) if isinstance(item, str) else str(item) for item in items), most)
 
 
 def as_toml(value: Any) -> str:
