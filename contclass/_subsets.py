@@ -66,7 +66,7 @@ def sweep(cells: Ints, shares: Floats, values: Floats, start: int = 1) -> None:
 def _sweep_until_doubt(cells: Ints, shares: Floats, by_cell: Ints, values: Floats, start: int) -> int:
     floats, ints = workspace(len(cells), shares.shape[1])
     for subset in range(start, len(values)):
-        count, total = 0, 0.0
+        count, total = np.int64(0), 0.0  # a literal 0 would have the simplex compiled twice
         for flow in by_cell:
             if subset >> flow & 1:
                 ints[MEMBERS, count] = flow
