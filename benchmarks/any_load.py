@@ -112,7 +112,7 @@ def twelve() -> None:
 
 def exponents() -> None:
     """The formula beside the exponent of the odds along long paths, octave by octave."""
-    for name, length, samples in ("two-cell", 1024, 512), ("three-cell", 512, 128), ("seven-cell", 1024, 96):
+    for name, length, samples in ("two-cell", 1024, 512), ("three-cell", 512, 128), ("seven-cell", 2048, 48):
         model = tomllib.loads((DATA / f"{name}.toml").read_text())["model"]
         if "sites" in model:
             cells, traffic = radio.ShannonCells(model["sites"]), contclass.Traffic.in_polygon(model["area"])

@@ -1,18 +1,21 @@
 """The walkers of models that are given as tables, and what their steps cost."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from cellbase.checks import Floats, Ints
 from discclass.paths.kernels import Cells
-from discclass.paths.lattice import fill_cells, fill_links, fill_lower
+from discclass.paths.lattice import add_samples, fill_cells, fill_links, fill_lower
 from discclass.paths.walkers import Solver, Walker
 from lp.fair.cells import new_workspace, room_for
 from lp.fair.costs import cell_seconds
 from lp.fair.links import as_links
 from lp.fair.pair import Pair
 from lp.fair.state import as_table
+
+_FEW_MODES = 16
 
 
 def cell_solver(cells: Ints, table: np.ndarray, flows: int) -> Solver:
@@ -33,7 +36,7 @@ def cell_balances(cells: Ints, shares: Floats, counts: Ints, values: Floats, sta
 
 def _useful_modes(shares: Floats) -> Floats:
     """The `shares[flow, mode]` of a few flows, less the modes that another for the same flows outdoes."""
-    if shares.shape[1] <= 16:
+    if shares.shape[1] <= _FEW_MODES:
         return shares
     served = 2.0 ** np.arange(len(shares)) @ (shares > 0)
     order = np.lexsort((-shares.sum(axis=0), served))
@@ -55,6 +58,11 @@ class CellWalker(Walker):
 
     def balances(self, points: Ints, counts: Ints, values: Floats, start: int) -> None:
         cell_balances(self.cells[points], self.shares[points], counts, values, start)
+
+    def add_samples(self, samples: tuple[Ints, Floats, Floats], tags: Ints, sums: Floats) -> Sequence[int]:
+        if self.shares.shape[1] > _FEW_MODES:
+            return super().add_samples(samples, tags, sums)
+        return add_samples(self.solver(samples[0].shape[1] + 1), self.cells, self.shares, samples, tags, sums)
 
     def join_seconds(self, flows: float) -> float:
         return cell_seconds(min(flows, len(self.table)), int(self.cells.max()) + 1, self.table.shape[1])
@@ -86,6 +94,11 @@ class PairWalker(Walker):
     def balances(self, points: Ints, counts: Ints, values: Floats, start: int) -> None:
         fill_cells(self.pair.cells[points], self.shares[points], counts, values[0], start)
         fill_lower(self.solver(int(counts.sum())), points, counts, values[1], start)
+
+    def add_samples(self, samples: tuple[Ints, Floats, Floats], tags: Ints, sums: Floats) -> Sequence[int]:
+        return add_samples(
+            self.solver(samples[0].shape[1] + 1), self.pair.cells, self.shares, samples, tags, sums
+        )
 
     def join_seconds(self, flows: float) -> float:
         return 2.5e-7 + 3e-10 * flows

@@ -1,11 +1,13 @@
 """The two kinds of sample that a walker gives, as sources for rungs."""
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from cellbase.checks import Floats, Ints
+from cellbase.checks import Floats
+from discclass.paths.lattice import add_by_size
 from discclass.paths.walkers import PRICE_FLOOR, Walker
 
 _GAP_ORDERS = (*range(6, 21, 2), 24, 28, 32, 40, 48, 64, 96, 128, 192, 256)
@@ -93,25 +95,22 @@ class Gaps:
         rng, walker = np.random.default_rng([3 + self.tagged, self.order, first, *seed]), self.walker
         _, trail, weights = walker.grow(self.order, count, False, rng, resample=False)
         tags = walker.tags[: self.tagged * len(walker.tags)]
-        sums = np.zeros((2, 1 + len(tags), self.order + 1))
-        for flows, weight in zip(trail, weights[:, -1], strict=True):
-            points, counts = np.unique(flows, return_counts=True)
-            sizes, rest = self._rest(points, counts)
-            size = len(sizes)
-            values = np.ones((2, size << self.tagged))
+        sums = np.zeros((1 + len(tags), 2, self.order + 1))
+        trail, weights = np.sort(trail, axis=1), weights[:, -1].copy()
+        prices = walker.prices[trail] + PRICE_FLOOR * min(8 / self.order, 1)
+        prices *= self.order / 4  # against underflow
+        for sample in walker.add_samples((trail, prices, weights), tags, sums):
+            points, firsts, counts = np.unique(trail[sample], return_index=True, return_counts=True)
+            own, size = prices[sample, firsts], math.prod((counts + 1).tolist())
+            values = np.empty((2, size << self.tagged))
+            values[:, 0] = 1
             walker.balances(points, counts, values[:, :size], 1)
-            rest *= weight / values[1, size - 1]
-            sums[:, 0] += [np.bincount(sizes, rest * half) for half in values[:, :size]]
-            for row, tag in enumerate(tags, 1):
-                walker.balances(np.append(points, tag), np.append(counts, 1), values, size)
-                sums[:, row] += [np.bincount(sizes, rest * half) for half in values[:, size:]]
-        return sums
-
-    def _rest(self, points: Ints, counts: Ints) -> tuple[Ints, Floats]:
-        """Each state's flows, and the odds of the path's other flows, taken as drawn by their prices."""
-        sizes, rest = np.zeros(1, np.int64), np.ones(1)
-        prices = self.walker.prices[points] + PRICE_FLOOR * min(8 / self.order, 1)
-        for price, count in zip(prices * self.order / 4, counts, strict=True):  # scaled against underflow
-            odds = np.cumprod(np.append(1, price / np.arange(1, count + 1)))[::-1]
-            sizes, rest = np.add.outer(np.arange(count + 1), sizes).ravel(), np.outer(odds, rest).ravel()
-        return sizes, rest
+            factor = weights[sample] / values[1, size - 1]
+            add_by_size(counts, own, factor, values, 0, sums[0])
+            if len(tags):
+                points, with_tag = np.append(points, 0), np.append(counts, 1)
+                for row, tag in enumerate(tags, 1):
+                    points[-1] = tag
+                    walker.balances(points, with_tag, values, size)
+                    add_by_size(counts, own, factor, values, size, sums[row])
+        return sums.swapaxes(0, 1)

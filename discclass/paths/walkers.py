@@ -3,6 +3,7 @@
 import functools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -78,6 +79,10 @@ class Walker(ABC):
     @abstractmethod
     def balances(self, points: Ints, counts: Ints, values: Floats, start: int) -> None:
         """Fill `values[0]` with Phi and `values[1]` with Psi for classes at the points, as in `lattice`."""
+
+    def add_samples(self, samples: tuple[Ints, Floats, Floats], tags: Ints, sums: Floats) -> Sequence[int]:
+        """As `lattice.add_samples`, where the model allows it. Returns the samples that are still to do."""
+        return range(len(samples[0]))
 
     @abstractmethod
     def join_seconds(self, flows: float) -> float:

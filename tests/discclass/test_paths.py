@@ -3,14 +3,18 @@ import pytest
 import xarray as xr
 from scipy.special import gammaln
 
+import contclass
 import discclass
 import lp
 import radio
 from cellbase.pool import Pool
+from contclass.inputs import discretise
 from discclass._levels import open_levels
 from discclass.network import as_network
+from discclass.paths.sources import Gaps
 from discclass.paths.sums import Sums
 from discclass.paths.terms import Terms, marks_to, with_tail
+from discclass.paths.walkers import Walker
 from lp.batch import batch
 
 TRIANGLE = discclass.from_routes([1, 1.2, 0.9], [[0, 1], [1, 2], [0, 2]])
@@ -120,3 +124,15 @@ def test_the_exponent_of_an_ellipsoid_a_face_and_a_corner():
     np.testing.assert_allclose(discclass.heavy_slopes(box, [1, 1]), -1, rtol=1e-4)
     with pytest.raises(lp.InputError, match="for a smooth set"):
         discclass.heavy_exponent(TRIANGLE, [1, 1, 1])
+
+
+@pytest.mark.parametrize("sites", [2, 3])
+@pytest.mark.parametrize("tagged", [False, True])
+def test_gaps_swept_in_one_call_are_those_swept_one_by_one(sites, tagged, monkeypatch):
+    places = np.random.default_rng(sites).random((9, 2))
+    model = radio.ShannonCells([[0, 0.5], [1, 0.5], [0.5, 1]][:sites], noise=1.0)
+    gaps = Gaps(discretise(model, contclass.Traffic(places[:7]), places[6:]).walker(0.3), 6, tagged)
+    together = gaps.sums((0, 0), 0, 40)
+    monkeypatch.setattr(type(gaps.walker), "add_samples", Walker.add_samples)
+    np.testing.assert_allclose(together, gaps.sums((0, 0), 0, 40), rtol=1e-4)
+    assert np.all(together[0] >= together[1] * (1 - 1e-4)) and together[0].sum() > together[1].sum()
