@@ -7,7 +7,8 @@ import numpy as np
 
 from cellbase.checks import Floats, Ints
 from discclass.paths.kernels import Cells
-from discclass.paths.lattice import add_samples, fill_cells, fill_links, fill_lower
+from discclass.paths.lattice import fill_cells, fill_links, fill_lower
+from discclass.paths.samples import add_samples
 from discclass.paths.walkers import Solver, Walker
 from lp.fair.cells import new_workspace, room_for
 from lp.fair.costs import cell_seconds

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellbase.checks import Floats
-from discclass.paths.lattice import add_by_size
+from discclass.paths.samples import add_by_size
 from discclass.paths.walkers import PRICE_FLOOR, Walker
 
 _GAP_ORDERS = (*range(6, 21, 2), 24, 28, 32, 40, 48, 64, 96, 128, 192, 256)

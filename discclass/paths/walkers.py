@@ -81,7 +81,7 @@ class Walker(ABC):
         """Fill `values[0]` with Phi and `values[1]` with Psi for classes at the points, as in `lattice`."""
 
     def add_samples(self, samples: tuple[Ints, Floats, Floats], tags: Ints, sums: Floats) -> Sequence[int]:
-        """As `lattice.add_samples`, where the model allows it. Returns the samples that are still to do."""
+        """As `samples.add_samples`, where the model allows it. Returns the samples that are still to do."""
         return range(len(samples[0]))
 
     @abstractmethod
