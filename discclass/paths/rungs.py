@@ -16,7 +16,7 @@ from cellbase.pool import Pool, Task
 REPLICATES = 16
 _STUDENT = 2.131  # the 97.5 % point for 15 degrees of freedom
 
-_BLOCK_SECONDS = (0.12, 0.3)
+_BLOCK_SECONDS = (0.03, 0.3)
 _MOST_SAMPLES = 2**26  # of one replicate
 
 
