@@ -30,7 +30,7 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     """
     if function is None:
         return lambda inner: kernel(inner, **options)
-    options = {"nogil": True, "error_model": "numpy", **options}
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     state = hashlib.sha256(json.dumps(options, default=sorted).encode())
     for part in _compiled_in(function.__globals__, {function.__module__}):
         state.update(part)
