@@ -12,7 +12,14 @@ from scenarios import builtin_studies
 from scenarios.builtin import builtin_text
 
 VARIABLES = Path(__file__).parents[1] / "docs/reference/variables.md"
-LONG = {"two-cell-scheduler": 4, "insensitivity": 4, "spinning": 100, "fairness-rules": 100}
+LONG = {
+    "two-cell-scheduler": 4,
+    "insensitivity": 4,
+    "spinning": 100,
+    "fairness-rules": 100,
+    "three-cell": 3,
+    "two-cell-sweep": 3,
+}
 
 
 @pytest.mark.parametrize("name", builtin_studies())
