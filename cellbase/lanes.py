@@ -1,4 +1,4 @@
-"""A numba type of eight floats side by side, which lives in the processor's vector registers.
+"""A numba type of eight floats side by side, or 16 in single precision, which lives in vector registers.
 
 With loops over plain arrays, running sums go through memory, and short rows are not vectorised at all. Each
 operation here is one IEEE operation on each lane, so the bits are the same on every processor.
@@ -13,51 +13,57 @@ from numba import extending, types
 from numba.cpython.unsafe import numbers
 from numba.extending import models, overload, register_model
 
-from cellbase.checks import Floats
-
-LANES = 8
+LANES, SINGLE_LANES = 8, 16
 
 intrinsic: Any = extending.intrinsic  # its stub does not know that callers leave out the first argument
 trailing_zeros: Any = numbers.trailing_zeros
 
-_VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
+_INDEX = ir.IntType(32)
+_VECTORS = {
+    types.float64: ir.VectorType(ir.DoubleType(), LANES),
+    types.float32: ir.VectorType(ir.FloatType(), SINGLE_LANES),
+}
 
 
-def padded(rows: int, columns: int) -> Floats:
+def padded(rows: int, columns: int, dtype: type = np.float64) -> np.ndarray:
     """Zeros, with columns added so that each row is whole vectors, which start at cache lines."""
-    width = columns + -columns % LANES
-    memory = np.zeros(rows * width + LANES)
-    start = -memory.ctypes.data // 8 % LANES
+    size = np.dtype(dtype).itemsize
+    lanes = 8 * LANES // size
+    width = columns + -columns % lanes
+    memory: np.ndarray = np.zeros(rows * width + lanes, dtype)
+    start = -memory.ctypes.data // size % lanes
     return memory[start : start + rows * width].reshape(rows, width)
 
 
 class _Lanes(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="cellbase.Lanes")
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"cellbase.Lanes({dtype})")
 
 
-_lanes = _Lanes()
+_lanes = _Lanes(types.float64)
 
 
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, _VECTORS[kind.dtype])
 
 
 def _row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [arguments[1]], source_etype=_VECTOR)
+    array = signature.args[0]
+    data, vector = context.make_array(array)(context, builder, arguments[0]).data, _VECTORS[array.dtype]
+    return builder.gep(builder.bitcast(data, vector.as_pointer()), [arguments[1]], source_etype=vector)
 
 
 @intrinsic
 def load(typing: Any, array: Any, row: Any) -> Any:
-    """Row `row` of a contiguous float array, read as having LANES columns. Nothing is checked."""
+    """Row `row` of a contiguous float array, read as having one column for each lane. Nothing is checked."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_row(context, builder, signature, arguments), align=8, typ=_VECTOR)
+        return builder.load(_row(context, builder, signature, arguments), align=4, typ=_VECTORS[array.dtype])
 
-    return _lanes(array, types.intp), generate
+    return _Lanes(array.dtype)(array, types.intp), generate
 
 
 @intrinsic
@@ -65,26 +71,28 @@ def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
     """The inverse of `load`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _row(context, builder, signature, arguments), align=8)
+        builder.store(arguments[2], _row(context, builder, signature, arguments), align=4)
 
-    return types.void(array, types.intp, _lanes), generate
+    return types.void(array, types.intp, _Lanes(array.dtype)), generate
 
 
 @intrinsic
 def zeros(typing: Any) -> Any:
-    """Zero in every lane."""
-    return _lanes(), lambda *_: ir.Constant(_VECTOR, [0.0] * LANES)
+    """Zero in every lane, in double precision."""
+    return _lanes(), lambda *_: ir.Constant(_VECTORS[types.float64], [0.0] * LANES)
 
 
 @intrinsic
 def spread(typing: Any, value: Any) -> Any:
     """One value in every lane."""
+    dtype = value if value == types.float32 else types.float64
+    vector = _VECTORS[dtype]
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), arguments[0], _INDEX(0))
-        return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INDEX, LANES), [0] * LANES))
+        first = builder.insert_element(ir.Constant(vector, ir.Undefined), arguments[0], _INDEX(0))
+        return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INDEX, vector.count), None))
 
-    return _lanes(types.float64), generate
+    return _Lanes(dtype)(dtype), generate
 
 
 @intrinsic
@@ -108,19 +116,20 @@ def larger(typing: Any, first: Any, second: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", *arguments), *arguments)
 
-    return _lanes(_lanes, _lanes), generate
+    return first(first, first), generate
 
 
 def _define(operation: Any, instruction: str) -> None:
     @intrinsic
     def apply(typing: Any, first: Any, second: Any) -> Any:
-        return _lanes(_lanes, _lanes), lambda _, builder, __, arguments: getattr(builder, instruction)(
+        return first(first, first), lambda _, builder, __, arguments: getattr(builder, instruction)(
             *arguments
         )
 
     @overload(operation)
     def choose(first, second):  # type: ignore[no-untyped-def]  # numba compares it with the lambda
-        return (lambda first, second: apply(first, second)) if first == second == _lanes else None  # type: ignore
+        alike = isinstance(first, _Lanes) and first == second
+        return (lambda first, second: apply(first, second)) if alike else None  # type: ignore
 
 
 _define(operator.add, "fadd")

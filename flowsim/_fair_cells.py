@@ -9,9 +9,10 @@ import numpy as np
 
 from cellbase.checks import Floats, Ints
 from cellbase.jit import kernel
-from lp.fair.cells import add_flow, new_workspace, remove_flow, room_for, settle
+from lp.fair.cells import add_flow, remove_flow, settle
 from lp.fair.state import ENTRIES, PRICE, SIZES, as_table, copy_state, new_states
 from lp.fair.state import POINT as ENTRY_POINT
+from lp.fair.workspace import Workspace, new_workspace, room_for
 
 POINT, RATE = range(2)  # the first columns of a flow
 _TOLERANCE = 1e-6  # of a rate
@@ -63,7 +64,7 @@ class Schedules(NamedTuple):
 
     ints: np.ndarray
     floats: Floats
-    work: tuple
+    work: Workspace
     table: np.ndarray
     alone: Floats
     rates: Floats
@@ -95,7 +96,7 @@ def share(
     if came:
         add_flow(state, point, cells, schedules.table, schedules.work)
     else:
-        remove_flow(state, point, cells)
+        remove_flow(state, point, cells, schedules.work)
     spent = settle(state, cells, schedules.table, schedules.work, _TOLERANCE) if count else 0.0
     for entry in range(ints[SIZES, ENTRIES]):
         place = ints[ENTRY_POINT, entry]

@@ -10,10 +10,11 @@ import numpy as np
 
 from cellbase.checks import Floats, Ints
 from cellbase.jit import kernel
-from lp.fair.cells import Workspace, add_flow, settle
+from lp.fair.cells import add_flow, settle
 from lp.fair.links import Links, join_links, tolls_at
 from lp.fair.pair import Pair, join_pair, pair_price, reach_of_one
 from lp.fair.state import FLOWS, LENGTH, PRICE, SIZES, State, copy_state, entry_of
+from lp.fair.workspace import Workspace
 
 _TOLERANCE = 1e-4  # of a price. The errors have either sign, and most prices are far better
 
@@ -51,7 +52,7 @@ def price_of(state: State, point: int, pair: Pair | None) -> float:
 @kernel(_nrt=False)
 def _note_openings(cells: Cells | None) -> None:
     if cells is not None:
-        rents = cells.work[3]
+        rents = cells.work.rents
         for cell in range(len(cells.openings)):
             own, total, openings = rents[cell], rents[-1], cells.openings[cell]
             for mode in range(len(own)):

@@ -10,11 +10,11 @@ from discclass.paths.kernels import Cells
 from discclass.paths.lattice import fill_cells, fill_links, fill_lower
 from discclass.paths.samples import add_samples
 from discclass.paths.walkers import Solver, Walker
-from lp.fair.cells import new_workspace, room_for
 from lp.fair.costs import cell_seconds
 from lp.fair.links import as_links
 from lp.fair.pair import Pair
 from lp.fair.state import as_table
+from lp.fair.workspace import new_workspace, room_for
 
 _FEW_MODES = 16
 

@@ -6,4 +6,4 @@ def cell_seconds(flows: float, width: int, modes: int) -> float:
     most = min(modes, 0.62 * width**2)
     slots, busy = max(most * flows / (flows + 1.45 * most), 1), min(width, flows + 1)
     iteration = 0.3 + 0.03 * (flows + busy * slots / 2) + slots**3 / 6000 + 6e-5 * (flows + 2 * width) * modes
-    return 1e-6 * (4 + min(0.16 * width, 1.1) * slots) * iteration
+    return 6.5e-7 * (4 + min(0.16 * width, 1.1) * slots) * iteration

@@ -24,6 +24,7 @@ from lp.fair.state import (
     new_states,
     newton_step,
 )
+from lp.fair.workspace import new_workspace, room_for
 
 SEEDS = st.integers(0, 10**6)
 
@@ -66,10 +67,10 @@ def test_cells_follow_arrivals_and_departures(kind, seed, width):
     cells, shares = random_cells(rng, width, 25, kind)
     table, present = as_table(shares), []
     sizes = 25, int(cells.max()) + 1, table.shape[1]
-    state, work = empty(fair_cells.room_for(*sizes)), fair_cells.new_workspace(*sizes)
+    state, work = empty(room_for(*sizes)), new_workspace(*sizes)
     for _ in range(60):
         if len(present) > 1 and rng.random() < 0.3:
-            fair_cells.remove_flow(state, present.pop(rng.integers(len(present))), cells)
+            fair_cells.remove_flow(state, present.pop(rng.integers(len(present))), cells, work)
         else:
             present.append(int(rng.integers(25)))
             fair_cells.add_flow(state, present[-1], cells, table, work)
@@ -86,8 +87,8 @@ def test_cells_follow_arrivals_and_departures(kind, seed, width):
 def test_the_system_has_a_row_for_each_mode_in_use_however_many_the_flows():
     rng = np.random.default_rng(0)
     cells, shares = random_cells(rng, 4, 300, "smooth")
-    table, state = as_table(shares), empty(fair_cells.room_for(300, 4, 15))
-    work = fair_cells.new_workspace(300, 4, 15)
+    table, state = as_table(shares), empty(room_for(300, 4, 16))
+    work = new_workspace(300, 4, 16)
     for point in range(300):
         fair_cells.add_flow(state, point, cells, table, work)
         fair_cells.settle(state, cells, table, work, 1e-6)
