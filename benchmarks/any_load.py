@@ -1,17 +1,19 @@
 """Growth paths: close to capacity, with many cells, and against the heavy-traffic formula.
 
-Name some of the parts to run only those: solver, two, seven, nine, twelve, exponents, smooth.
+Name some of the parts to run only those: solver, demo, two, seven, nine, twelve, exponents, smooth.
 """
 
 import json
+import os
 import sys
 import tempfile
 import time
 import tomllib
 import warnings
 from pathlib import Path
+from unittest import mock
 
-from _harness import checkout, in_own_process, show  # isort: skip
+from _harness import ROOT, checkout, in_own_process, show  # isort: skip
 
 import numpy as np
 from two_cell import by_linprog, per_solve
@@ -46,6 +48,20 @@ def solver() -> None:
     show("proportional-fair step, seven cells and 80 flows", 1e6 * few, "us")
     show("    times as fast as at commit de4092a", before / few, least=20)
     show("    320 flows against 80", many / few, "times", most=6)
+
+
+def demo() -> None:
+    """The built-in two-cell study by the clock, with nothing compiled and then again; the best of three."""
+    seconds = np.empty((3, 2, 2))
+    with checkout() as before:
+        for run, k in np.ndindex(3, 2):
+            with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=folder):
+                for again in range(2):
+                    arguments = ["-c", COMMAND, "run", "two-cell", "--out", f"{folder}/out{again}"]
+                    seconds[run, k, again] = in_own_process(arguments, (ROOT, before)[k])[0]
+    for name, now, then in zip(("first", "later"), *seconds.min(axis=0), strict=True):
+        show(f"the demo's {name} run", now, "s")
+        show("    against commit de4092a", now / then, "times", most=1)
 
 
 def command(name: str, calls: float) -> None:
@@ -170,6 +186,6 @@ def smooth() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", lp.AccuracyWarning)
-    for part in solver, two, seven, nine, twelve, exponents, smooth:
+    for part in solver, demo, two, seven, nine, twelve, exponents, smooth:
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

@@ -17,6 +17,8 @@ from contclass._sampling import Sampler
 from contclass._subsets import subset_sizes, subset_weights, sweep, sweep_samples
 from contclass._two_cell_sweep import SMALLEST_SHARE, sweep_two_cells
 from contclass.models import vector_shares
+from discclass.paths.lattice import fill_pair, lattices_of
+from lp.fair.pair import Pair, as_pair
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +104,11 @@ class TwoCellSweeper(CellSweeper):
     batch: ClassVar[int] = LANES
     effort: ClassVar[int] = 16
 
+    @property
+    def pair(self) -> Pair:
+        """The same points, as the solver of two cells takes them."""
+        return as_pair(self.cells, self.shares[:, self.joint])
+
     def seconds(self, order: int) -> float:
         return 1e-9 * ((1 + self.tags) * 2**order * (2 + order**2 / 50) + 60 * order)
 
@@ -112,6 +119,11 @@ class TwoCellSweeper(CellSweeper):
         tagged = cells[-self.tags :], shares[-self.tags :]
         sweep_two_cells(cells[nodes], shares[nodes], sampler.factors[nodes], urn, *tagged, sums)
         return sums
+
+    def plain_values(self, nodes: Ints, sampler: Sampler) -> Floats:
+        lattices, values = lattices_of(nodes, np.ones_like(nodes), nodes[0, :0])
+        fill_pair(self.pair, lattices, values[0])
+        return values[0, lattices.ends - 1] * _weights(nodes, sampler)[-1]
 
 
 def _weights(nodes: Ints, sampler: Sampler) -> Floats:

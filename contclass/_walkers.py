@@ -7,11 +7,11 @@ import numpy as np
 from cellbase.checks import Floats, Ints
 from contclass._sampling import Sampler
 from contclass._sweepers import CellSweeper, TwoCellSweeper, VectorSweeper
+from discclass.paths.lattice import Lattices
 from discclass.paths.models import CellWalker, PairWalker, cell_balances, cell_solver
 from discclass.paths.terms import marks_to
 from discclass.paths.walkers import Candidates, Solver, Walker, candidates_of, grown
 from lp.fair.costs import cell_seconds
-from lp.fair.pair import as_pair
 from lp.fair.state import as_table
 
 _MATRIX_ENTRIES = 2**21  # of the rate matrix of a path
@@ -36,8 +36,9 @@ class VectorWalker(Walker):
     def solver(self, flows: int) -> Solver:
         raise NotImplementedError("each path has a solver of its own")
 
-    def balances(self, points: Ints, counts: Ints, values: Floats, start: int) -> None:
-        cell_balances(*self.sweeper.flows(points), counts, values, start)
+    def balances(self, lattices: Lattices, values: Floats) -> None:
+        for points, lattice in lattices.one_by_one():
+            cell_balances(*self.sweeper.flows(points), lattice, values)
 
     def _modes(self, flows: float) -> int:
         logs = np.interp(np.log2(max(flows, 1)), np.arange(len(self.vectors)), np.log(self.vectors))
@@ -85,9 +86,7 @@ def cell_walker(sweeper: CellSweeper, loads: Floats, prices: Floats, lean: float
     tags, cells = len(loads) + np.arange(sweeper.tags), sweeper.cells
     candidates = candidates_of(loads, prices, 8 if cells.max() < 2 else 8 * (int(cells.max()) + 1), lean)
     if isinstance(sweeper, TwoCellSweeper):
-        return PairWalker(
-            tags, prices, candidates, as_pair(cells, sweeper.shares[:, sweeper.joint]), sweeper.shares
-        )
+        return PairWalker(tags, prices, candidates, sweeper.pair)
     return CellWalker(tags, prices, candidates, cells, sweeper.shares, as_table(sweeper.shares))
 
 

@@ -8,6 +8,7 @@ flows one by one samples every order up to its length. Sweeps over all subsets o
 |---|---|
 | `kernels` | The compiled walk |
 | `lattice` | Phi and Psi in all states below a path's end |
+| `samples` | Their sums over the subsets of each size |
 | `walkers` | What a model must offer |
 | `models` | Two cells, any cells, and linear constraints |
 | `sources` | Samples of paths, and of the gap |

@@ -16,6 +16,8 @@ from lp.fair.pair import Pair, join_pair, pair_price, reach_of_one
 from lp.fair.state import FLOWS, LENGTH, PRICE, SIZES, State, copy_state, entry_of
 from lp.fair.workspace import Workspace
 
+NOT_FOUND = "the proportionally fair rates were not found; the rates may differ too widely"
+
 _TOLERANCE = 1e-4  # of a price. The errors have either sign, and most prices are far better
 
 

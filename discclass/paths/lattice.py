@@ -1,17 +1,19 @@
-"""The balance function Phi, and its lower bound Psi, in all states below a given one.
+"""The balance function Phi, and its lower bound Psi, in all states below given ones.
 
-The given state has `counts[i]` flows of class i. A state's index has the classes' flows as its digits, the
-first class's lowest; so with one flow of each it is a bit mask, and counting upwards meets every state after
-those below it. Each function fills `values` from the index `start` on. Rates are shares of the rates alone.
+A state's index has the classes' flows as its digits, the first class's lowest; so with one flow of each it is
+a bit mask, and counting upwards meets every state after those below it. Rates are shares of the rates alone.
+A small lattice takes less time than threads need to hand the GIL over, so one call fills many.
 """
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cellbase import InputError
 from cellbase.checks import Floats, Ints
 from cellbase.jit import kernel
-from discclass.paths.kernels import Cells, join, price_of
-from discclass.paths.walkers import NOT_FOUND, Solver
+from discclass.paths.kernels import NOT_FOUND, Cells, join, price_of
 from lp import OnOffCells
 from lp.fair.links import Links
 from lp.fair.pair import Pair
@@ -19,14 +21,54 @@ from lp.fair.state import copy_state, new_states
 from lp.simplex import DEMAND, MEMBERS, simplex, workspace
 
 
-@kernel(nogil=False)  # too short to be worth handing the GIL over
-def _digits(counts: Ints, index: int) -> tuple[Ints, Ints]:
-    """The flows in a state, and what one flow of each class adds to an index."""
-    flows, strides, stride = np.empty(len(counts), np.int64), np.empty(len(counts), np.int64), 1
-    for i in range(len(counts)):
-        flows[i], strides[i] = index // stride % (counts[i] + 1), stride
-        stride *= counts[i] + 1
-    return flows, strides
+class Lattices(NamedTuple):
+    """Lattice k has the states up to `counts[k, class]` flows at `points[k, class]`.
+
+    In an array of values that all share, they lie from `starts[k]` to before `ends[k]`, and a state with one
+    flow less lies `strides[k, class]` earlier. `flows[k]` is the state before the first.
+    """
+
+    points: Ints
+    counts: Ints
+    strides: Ints
+    flows: Ints
+    starts: Ints
+    ends: Ints
+
+    def one_by_one(self) -> Iterator[tuple[Ints, "Lattices"]]:
+        """For each lattice, the points that have flows, and itself on a table of only those."""
+        for k, used in enumerate(self.counts > 0):
+            parts = (part[k, used][None] for part in (self.counts, self.strides, self.flows))
+            counts, strides, flows = parts
+            numbers, span = np.arange(counts.size)[None], slice(k, k + 1)
+            yield (
+                self.points[k, used],
+                Lattices(numbers, counts, strides, flows, self.starts[span], self.ends[span]),
+            )
+
+
+def lattices_of(points: Ints, counts: Ints, tags: Ints) -> tuple[Lattices, Floats]:
+    """For each sample of `counts[sample, class]` flows, its lattice, and then that with each tagged flow.
+
+    Also returns `values[Phi or Psi, state]`, with only the empty states filled. They run by sample, then by
+    lattice, and then by index.
+    """
+    rows, samples = np.arange(1 + len(tags)), len(points)
+    strides = np.cumprod(np.column_stack([np.ones(samples, np.int64), counts + 1]), axis=1)
+    sizes = strides[:, -1:]
+    ends = np.cumsum(np.repeat(sizes, len(rows))).reshape(samples, -1)
+    parts = np.empty((4, samples, len(rows), counts.shape[1] + 1), np.int64)
+    for part, own, of_tag in zip(
+        parts,
+        (points[:, None], counts[:, None], strides[:, None, :-1], counts[:, None] * (rows[:, None] > 0)),
+        (np.append(0, tags), rows > 0, rows * sizes, 0),
+        strict=True,
+    ):
+        part[..., :-1], part[..., -1] = own, of_tag
+    values = np.empty((2, ends[-1, -1]))
+    values[:, (ends - sizes)[:, 0]] = 1
+    at, most, apart, before = parts.reshape(4, ends.size, -1)
+    return Lattices(at, most, apart, before, (ends - sizes + (rows == 0)).ravel(), ends.ravel()), values
 
 
 @kernel(_nrt=False, forceinline=True)
@@ -39,16 +81,15 @@ def _count_up(flows: Ints, counts: Ints) -> int:
     return gaining
 
 
-def fill_cells(cells: Ints, shares: Floats, counts: Ints, values: Floats, start: int) -> None:
-    """Phi for classes in cells, with `shares[class, mode]`. Where the simplex is in doubt, HiGHS gives it."""
-    by_cell = cells.argsort(kind="stable")
-    while (start := _cells(cells, shares, by_cell, counts, *_digits(counts, start - 1), values, start)) < len(
-        values
-    ):
-        flows, strides = _digits(counts, start)
-        region = OnOffCells(np.unique(cells[flows > 0], return_inverse=True)[1], shares[flows > 0])
-        values[start] = region.gauge(values[start - strides[flows > 0]], "highs")
-        start += 1
+def fill_cells(cells: Ints, shares: Floats, lattices: Lattices, values: Floats) -> None:
+    """Phi for points in cells, with `shares[point, mode]`. Where the simplex is in doubt, HiGHS gives it."""
+    points, counts, strides, flows, starts, ends = lattices
+    by_cell, flows, starts = cells[points].argsort(axis=1, kind="stable"), flows.copy(), starts.copy()
+    while (k := _cells(cells, shares, by_cell, points, counts, strides, flows, starts, ends, values)) >= 0:
+        present = points[k, flows[k] > 0]
+        region = OnOffCells(np.unique(cells[present], return_inverse=True)[1], shares[present])
+        values[starts[k]] = region.gauge(values[starts[k] - strides[k, flows[k] > 0]], "highs")
+        starts[k] += 1
 
 
 @kernel
@@ -56,55 +97,78 @@ def _cells(
     cells: Ints,
     shares: Floats,
     by_cell: Ints,
+    points: Ints,
     counts: Ints,
-    flows: Ints,
     strides: Ints,
+    flows: Ints,
+    starts: Ints,
+    ends: Ints,
     values: Floats,
-    start: int,
 ) -> int:
-    floats, ints = workspace(len(cells), shares.shape[1])
-    for index in range(start, len(values)):
-        _count_up(flows, counts)
-        present = np.int64(0)
-        for i in by_cell:
-            if flows[i]:
-                ints[MEMBERS, present], floats[DEMAND, present] = i, values[index - strides[i]]
-                present += 1
-        values[index] = simplex(cells, shares, present, floats, ints)
-        if np.isnan(values[index]):
-            return index
-    return len(values)
+    """Moves `starts` and `flows` on as it goes. Returns the lattice whose next state is in doubt, or -1."""
+    floats, ints = workspace(points.shape[1], shares.shape[1])
+    for k in range(len(points)):
+        for index in range(starts[k], ends[k]):
+            _count_up(flows[k], counts[k])
+            present = np.int64(0)
+            for i in by_cell[k]:
+                if flows[k, i]:
+                    ints[MEMBERS, present] = points[k, i]
+                    floats[DEMAND, present] = values[index - strides[k, i]]
+                    present += 1
+            values[index] = simplex(cells, shares, present, floats, ints)
+            if np.isnan(values[index]):
+                return k
+            starts[k] += 1
+    return -1
 
 
-def fill_links(usage: Floats, counts: Ints, values: Floats, start: int) -> None:
-    """Phi for flows that take `usage[class, link]` of the links when alone, and can go no faster."""
-    _links(usage, np.empty(usage.shape[1]), counts, *_digits(counts, start - 1), values, start)
+def fill_pair(pair: Pair, lattices: Lattices, values: Floats) -> None:
+    """Phi for two cells. The demands' worth is concave in the free price, and has its corners at the keys."""
+    cells, keys, slowness = (part[lattices.points] for part in pair)
+    rents = np.where(cells[:, :, None], 1 - keys[:, None], keys[:, None])
+    fill_links(np.minimum(rents * slowness[:, :, None], 1), lattices, values)
+
+
+def fill_links(usage: Floats, lattices: Lattices, values: Floats) -> None:
+    """Phi for flows that take `usage[lattice, class, link]` of the links when alone, and can go no faster."""
+    _, counts, strides, flows, starts, ends = lattices
+    _links(usage, np.empty(usage.shape[2]), counts, strides, flows.copy(), starts, ends, values)
 
 
 @kernel(_nrt=False)
 def _links(
-    usage: Floats, loads: Floats, counts: Ints, flows: Ints, strides: Ints, values: Floats, start: int
+    usage: Floats,
+    loads: Floats,
+    counts: Ints,
+    strides: Ints,
+    flows: Ints,
+    starts: Ints,
+    ends: Ints,
+    values: Floats,
 ) -> None:
-    for index in range(start, len(values)):
-        _count_up(flows, counts)
-        most = 0.0
-        for link in range(len(loads)):
-            loads[link] = 0.0
-        for i in range(len(usage)):
-            if flows[i]:
-                demand = values[index - strides[i]]
-                most = max(most, demand / flows[i])
-                for link in range(len(loads)):
-                    loads[link] += usage[i, link] * demand
-        for link in range(len(loads)):
-            most = max(most, loads[link])
-        values[index] = most
+    for k in range(len(usage)):
+        for index in range(starts[k], ends[k]):
+            _count_up(flows[k], counts[k])
+            most = 0.0
+            for link in range(len(loads)):
+                loads[link] = 0.0
+            for i in range(usage.shape[1]):
+                if flows[k, i]:
+                    demand = values[index - strides[k, i]]
+                    most = max(most, demand / flows[k, i])
+                    for link in range(len(loads)):
+                        loads[link] += usage[k, i, link] * demand
+            for link in range(len(loads)):
+                most = max(most, loads[link])
+            values[index] = most
 
 
-def fill_lower(solver: Solver, points: Ints, counts: Ints, values: Floats, start: int) -> None:
-    """Psi for classes at these points. `start` is 1, or the index of one flow of the last class."""
-    states = new_states(len(points) + 1, solver.room)
-    if not _lower(*solver.model, states, points, counts, *_digits(counts, start - 1), values, start):
+def fill_lower(model: tuple[Any, Any, Any], room: int, lattices: Lattices, values: Floats) -> None:
+    """Psi, by a `walkers.Solver`."""
+    points, counts, strides, flows, starts, ends = lattices
+    states = new_states(points.shape[1] + 1, room)
+    if not _lower(*model, states, points, counts, strides, flows.copy(), starts, ends, values):
         raise InputError(NOT_FOUND)
 
 
@@ -116,25 +180,27 @@ def _lower(
     states: tuple[np.ndarray, Floats],
     points: Ints,
     counts: Ints,
-    flows: Ints,
     strides: Ints,
+    flows: Ints,
+    starts: Ints,
+    ends: Ints,
     values: Floats,
-    start: int,
 ) -> bool:
     """`states[i]` holds the latest schedule whose first class is i; the last is empty."""
-    for index in range(start, len(values)):
-        gaining = before = _count_up(flows, counts)
-        state = states[0][gaining], states[1][gaining]
-        if flows[gaining] == 1:
-            before += 1
-            while before < len(points) and not flows[before]:
+    classes = points.shape[1]
+    for k in range(len(points)):
+        for index in range(starts[k], ends[k]):
+            gaining = before = _count_up(flows[k], counts[k])
+            state = states[0][gaining], states[1][gaining]
+            if flows[k, gaining] == 1:
                 before += 1
-            before = before if before < len(points) else len(states[0]) - 1
-            copy_state((states[0][before], states[1][before]), state)
-        if not join(state, points[gaining], pair, cells, links):
-            return False
-        values[index] = 0.0
-        for i in range(gaining, len(points)):
-            if flows[i]:
-                values[index] += price_of(state, points[i], pair) * values[index - strides[i]]
+                while before < classes and not flows[k, before]:
+                    before += 1
+                copy_state((states[0][before], states[1][before]), state)
+            if not join(state, points[k, gaining], pair, cells, links):
+                return False
+            values[index] = 0.0
+            for i in range(gaining, classes):
+                if flows[k, i]:
+                    values[index] += price_of(state, points[k, i], pair) * values[index - strides[k, i]]
     return True

@@ -1,14 +1,12 @@
 """The walkers of models that are given as tables, and what their steps cost."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from cellbase.checks import Floats, Ints
 from discclass.paths.kernels import Cells
-from discclass.paths.lattice import fill_cells, fill_links, fill_lower
-from discclass.paths.samples import add_samples
+from discclass.paths.lattice import Lattices, fill_cells, fill_links, fill_lower, fill_pair
 from discclass.paths.walkers import Solver, Walker
 from lp.fair.costs import cell_seconds
 from lp.fair.links import as_links
@@ -26,13 +24,11 @@ def cell_solver(cells: Ints, table: np.ndarray, flows: int) -> Solver:
     return Solver((None, model, None), room_for(*sizes))
 
 
-def cell_balances(cells: Ints, shares: Floats, counts: Ints, values: Floats, start: int) -> None:
-    """`Walker.balances` for classes in these cells, with `shares[class, mode]` of their rates alone."""
+def cell_balances(cells: Ints, shares: Floats, lattice: Lattices, values: Floats) -> None:
+    """`Walker.balances` for one lattice, on a table of its own: `shares[class, mode]` of the rates alone."""
     cells, shares = np.unique(cells, return_inverse=True)[1], _useful_modes(shares)
-    fill_cells(cells, shares, counts, values[0], start)
-    fill_lower(
-        cell_solver(cells, as_table(shares), len(cells)), np.arange(len(cells)), counts, values[1], start
-    )
+    fill_cells(cells, shares, lattice, values[0])
+    fill_lower(*cell_solver(cells, as_table(shares), len(cells)), lattice, values[1])
 
 
 def _useful_modes(shares: Floats) -> Floats:
@@ -57,13 +53,13 @@ class CellWalker(Walker):
     def solver(self, flows: int) -> Solver:
         return cell_solver(self.cells, self.table, flows)
 
-    def balances(self, points: Ints, counts: Ints, values: Floats, start: int) -> None:
-        cell_balances(self.cells[points], self.shares[points], counts, values, start)
-
-    def add_samples(self, samples: tuple[Ints, Floats, Floats], tags: Ints, sums: Floats) -> Sequence[int]:
-        if self.shares.shape[1] > _FEW_MODES:
-            return super().add_samples(samples, tags, sums)
-        return add_samples(self.solver(samples[0].shape[1] + 1), self.cells, self.shares, samples, tags, sums)
+    def balances(self, lattices: Lattices, values: Floats) -> None:
+        if self.shares.shape[1] <= _FEW_MODES:
+            fill_cells(self.cells, self.shares, lattices, values[0])
+            fill_lower(*self.solver(lattices.points.shape[1]), lattices, values[1])
+            return
+        for points, lattice in lattices.one_by_one():
+            cell_balances(self.cells[points], self.shares[points], lattice, values)
 
     def join_seconds(self, flows: float) -> float:
         return cell_seconds(min(flows, len(self.table)), int(self.cells.max()) + 1, self.table.shape[1])
@@ -83,7 +79,6 @@ class PairWalker(Walker):
     """Two cells with one joint mode."""
 
     pair: Pair
-    shares: Floats
 
     @property
     def longest(self) -> int:
@@ -92,14 +87,9 @@ class PairWalker(Walker):
     def solver(self, flows: int) -> Solver:
         return Solver((self.pair, None, None), flows)
 
-    def balances(self, points: Ints, counts: Ints, values: Floats, start: int) -> None:
-        fill_cells(self.pair.cells[points], self.shares[points], counts, values[0], start)
-        fill_lower(self.solver(int(counts.sum())), points, counts, values[1], start)
-
-    def add_samples(self, samples: tuple[Ints, Floats, Floats], tags: Ints, sums: Floats) -> Sequence[int]:
-        return add_samples(
-            self.solver(samples[0].shape[1] + 1), self.pair.cells, self.shares, samples, tags, sums
-        )
+    def balances(self, lattices: Lattices, values: Floats) -> None:
+        fill_pair(self.pair, lattices, values[0])
+        fill_lower(*self.solver(int(lattices.counts.sum(axis=1).max())), lattices, values[1])
 
     def join_seconds(self, flows: float) -> float:
         return 2.5e-7 + 3e-10 * flows
@@ -108,7 +98,7 @@ class PairWalker(Walker):
         return super().path_seconds(length, False) + followed * length * (5e-8 + 5e-9 * len(self.tags))
 
     def lattice_seconds(self, states: float, classes: int) -> float:
-        return states * (4e-7 + 1e-8 * classes**2) + 8e-5
+        return states * (1e-7 + 1.2e-9 * classes**2) + 3e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,12 +110,11 @@ class LinkWalker(Walker):
     def solver(self, flows: int) -> Solver:
         return Solver((None, None, as_links(self.usage)), len(self.usage) + 2)
 
-    def balances(self, points: Ints, counts: Ints, values: Floats, start: int) -> None:
-        usage = self.usage[points]
-        usage = np.ascontiguousarray(usage[:, usage.any(axis=0)])
-        fill_links(usage, counts, values[0], start)
-        solver = Solver((None, None, as_links(usage)), len(usage) + 2)
-        fill_lower(solver, np.arange(len(usage)), counts, values[1], start)
+    def balances(self, lattices: Lattices, values: Floats) -> None:
+        for points, lattice in lattices.one_by_one():
+            usage = np.ascontiguousarray(self.usage[points][:, self.usage[points].any(axis=0)])
+            fill_links(usage[None], lattice, values[0])
+            fill_lower((None, None, as_links(usage)), len(usage) + 2, lattice, values[1])
 
     def join_seconds(self, flows: float) -> float:
         entries, links = min(flows + 1, len(self.usage)), self.usage.shape[1]

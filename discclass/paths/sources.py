@@ -1,14 +1,13 @@
 """The two kinds of sample that a walker gives, as sources for rungs."""
 
 import functools
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from cellbase.checks import Floats
-from discclass.paths.samples import add_by_size
-from discclass.paths.walkers import PRICE_FLOOR, Walker
+from discclass.paths.samples import subset_sums
+from discclass.paths.walkers import Walker
 
 _GAP_ORDERS = (*range(6, 21, 2), 24, 28, 32, 40, 48, 64, 96, 128, 192, 256)
 _MOST_STATES = 2**20
@@ -94,23 +93,4 @@ class Gaps:
     def sums(self, seed: tuple[int, ...], first: int, count: int) -> Floats:
         rng, walker = np.random.default_rng([3 + self.tagged, self.order, first, *seed]), self.walker
         _, trail, weights = walker.grow(self.order, count, False, rng, resample=False)
-        tags = walker.tags[: self.tagged * len(walker.tags)]
-        sums = np.zeros((1 + len(tags), 2, self.order + 1))
-        trail, weights = np.sort(trail, axis=1), weights[:, -1].copy()
-        prices = walker.prices[trail] + PRICE_FLOOR * min(8 / self.order, 1)
-        prices *= self.order / 4  # against underflow
-        for sample in walker.add_samples((trail, prices, weights), tags, sums):
-            points, firsts, counts = np.unique(trail[sample], return_index=True, return_counts=True)
-            own, size = prices[sample, firsts], math.prod((counts + 1).tolist())
-            values = np.empty((2, size << self.tagged))
-            values[:, 0] = 1
-            walker.balances(points, counts, values[:, :size], 1)
-            factor = weights[sample] / values[1, size - 1]
-            add_by_size(counts, own, factor, values, 0, sums[0])
-            if len(tags):
-                points, with_tag = np.append(points, 0), np.append(counts, 1)
-                for row, tag in enumerate(tags, 1):
-                    points[-1] = tag
-                    walker.balances(points, with_tag, values, size)
-                    add_by_size(counts, own, factor, values, size, sums[row])
-        return sums.swapaxes(0, 1)
+        return subset_sums(walker, trail, weights[:, -1], walker.tags[: self.tagged * len(walker.tags)])

@@ -3,7 +3,6 @@
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,14 +10,14 @@ import numpy as np
 
 from cellbase import InputError
 from cellbase.checks import Floats, Ints
-from discclass.paths.kernels import walk
+from discclass.paths.kernels import NOT_FOUND, walk
+from discclass.paths.lattice import Lattices
 from discclass.paths.terms import marks_to
 from lp.fair.state import new_states
 
 PRICE_FLOOR = 0.3  # added to a price where few flows matter: each then costs about its time alone
 _UNEVEN = 0.75  # paths are resampled when their weights leave less than this share of them effective
 _STRETCH = 1.15  # they grow by this factor between two looks at their weights
-NOT_FOUND = "the proportionally fair rates were not found; the rates may differ too widely"
 
 
 class Solver(NamedTuple):
@@ -77,12 +76,8 @@ class Walker(ABC):
         """A solver for up to so many flows, with scratch arrays of its own."""
 
     @abstractmethod
-    def balances(self, points: Ints, counts: Ints, values: Floats, start: int) -> None:
-        """Fill `values[0]` with Phi and `values[1]` with Psi for classes at the points, as in `lattice`."""
-
-    def add_samples(self, samples: tuple[Ints, Floats, Floats], tags: Ints, sums: Floats) -> Sequence[int]:
-        """As `samples.add_samples`, where the model allows it. Returns the samples that are still to do."""
-        return range(len(samples[0]))
+    def balances(self, lattices: Lattices, values: Floats) -> None:
+        """Fill `values[0]` with Phi and `values[1]` with Psi."""
 
     @abstractmethod
     def join_seconds(self, flows: float) -> float:

@@ -73,7 +73,7 @@ def _best_slot(state: State, point: int, table: np.ndarray) -> int:
 def add_flow(state: State, point: int, cells: Ints, table: np.ndarray, work: Workspace) -> int:
     """Add a flow to a settled state, where it is served most cheaply. Returns its entry."""
     ints, floats = state
-    entry, slots, width = entry_of(ints, point), np.int64(ints[SIZES, SLOTS]), len(work.rents) - 1
+    entry, slots, width = entry_of(ints, point), int(np.int64(ints[SIZES, SLOTS])), len(work.rents) - 1
     ints[SIZES, FLOWS], ints[SIZES, WIDTH] = ints[SIZES, FLOWS] + 1, width
     if entry < ints[SIZES, ENTRIES]:
         floats[MASS, entry] += 1
@@ -172,7 +172,7 @@ def _let_in_mode(state: State, mode: int, table: np.ndarray, work: Workspace) ->
             held[entry, slot] = table[ints[POINT, entry], mode]
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, inline="always")  # each level of calls compiles all below it once more
 def _descend(state: State, cells: Ints, table: np.ndarray, work: Workspace, tolerance: float) -> float:
     (ints, floats), marks, sums, rents = state, work.marks, work.sums, work.rents
     entries, width, modes = ints[SIZES, ENTRIES], len(rents) - 1, table.shape[1]
@@ -223,14 +223,15 @@ def settle(state: State, cells: Ints, table: np.ndarray, work: Workspace, tolera
     Returns the operations spent, or -1 if the optimum was not reached, even from a fresh start.
     """
     ints, floats = state
-    spent = _descend(state, cells, table, work, tolerance)
-    if spent >= 0:
-        return spent
-    ints[SIZES, SLOTS] = ints[SIZES, VISITS] = 0
-    for entry in range(np.int64(ints[SIZES, ENTRIES])):  # each alone in its best mode
-        point, time = ints[POINT, entry], floats[MASS, entry] / ints[SIZES, FLOWS]
-        slot = _best_slot(state, np.int64(point), table)
-        floats[LENGTH, slot] += time
-        turn = slot * np.int64(ints[SIZES, WIDTH]) + cells[point]
-        serve(state, entry, turn, np.float64(table[point, ints[MODE, slot]]), time)
-    return _descend(state, cells, table, work, tolerance)
+    for _ in range(2):
+        spent = _descend(state, cells, table, work, tolerance)
+        if spent >= 0:
+            return spent
+        ints[SIZES, SLOTS] = ints[SIZES, VISITS] = 0
+        for entry in range(np.int64(ints[SIZES, ENTRIES])):  # each alone in its best mode
+            point, time = ints[POINT, entry], floats[MASS, entry] / ints[SIZES, FLOWS]
+            slot = _best_slot(state, np.int64(point), table)
+            floats[LENGTH, slot] += time
+            turn = slot * np.int64(ints[SIZES, WIDTH]) + cells[point]
+            serve(state, entry, turn, np.float64(table[point, ints[MODE, slot]]), time)
+    return -1.0

@@ -21,7 +21,7 @@ State = tuple[np.ndarray, Floats]
 
 def as_table(shares: Floats) -> np.ndarray:
     """`shares[point, mode]` in single precision, padded so that loops over modes run in whole vectors."""
-    table = padded(*shares.shape, dtype=np.float32)
+    table = padded(len(shares), shares.shape[1], np.float32)
     table[:, : shares.shape[1]] = shares
     return table
 
@@ -74,9 +74,9 @@ def newton_step(system: Floats, step: Floats, size: int) -> None:
             store(system, i * stride + block, row)
         step[i] = 1 / max(system[i, i], least)
     for back in range(count):
-        i = np.uintp(size - 1 - back)
-        rest = system[i, count]
+        last = np.uintp(size - 1 - back)
+        rest = system[last, count]
         for ahead in range(back):
-            k = np.uintp(size - 1 - ahead)
-            rest -= system[i, k] * step[k]
-        step[i] *= rest
+            known = np.uintp(size - 1 - ahead)
+            rest -= system[last, known] * step[known]
+        step[last] *= rest

@@ -11,6 +11,7 @@ import lp
 import radio
 from contclass import Traffic
 from contclass.inputs import discretise
+from discclass.paths.lattice import lattices_of
 
 LINE = radio.TwoCell()
 TRIANGLE = radio.ShannonCells([[0, 0], [1, 0], [0.5, 0.87]], noise=0.3)
@@ -27,10 +28,11 @@ class Vectors:
 def test_paths_average_to_the_recursion_of_their_prices(model, points):
     """Both for G and for H at order 4, where all constellations can be listed."""
     problem, weights = discretise(model, Traffic(points, [3, 1, 2]), np.array(points[1:2])), 0
-    walker, values = problem.walker(0.5), np.ones((2, 32))
+    walker = problem.walker(0.5)
     loads = problem.sampler.factors * np.diff(problem.sampler.cumulative, prepend=0)
     for nodes in map(list, itertools.product(range(3), repeat=4)):
-        walker.balances(np.array([*nodes, *walker.tags]), np.ones(5, int), values, 1)
+        lattice, values = lattices_of(np.array([nodes]), np.ones((1, 4), int), walker.tags)
+        walker.balances(lattice, values)
         assert np.all(values[1] <= values[0] * (1 + 1e-4))
         weights += loads[nodes].prod() * values[1, [15, 31]] / math.factorial(4)
     count = 400 if isinstance(model, Vectors) else 8000

@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -11,10 +13,10 @@ from cellbase.pool import Pool
 from contclass.inputs import discretise
 from discclass._levels import open_levels
 from discclass.network import as_network
+from discclass.paths import lattice, samples
 from discclass.paths.sources import Gaps
 from discclass.paths.sums import Sums
 from discclass.paths.terms import Terms, marks_to, with_tail
-from discclass.paths.walkers import Walker
 from lp.batch import batch
 
 TRIANGLE = discclass.from_routes([1, 1.2, 0.9], [[0, 1], [1, 2], [0, 2]])
@@ -126,13 +128,44 @@ def test_the_exponent_of_an_ellipsoid_a_face_and_a_corner():
         discclass.heavy_exponent(TRIANGLE, [1, 1, 1])
 
 
-@pytest.mark.parametrize("sites", [2, 3])
+def walker_on_points(sites):
+    places = np.random.default_rng(sites).random((9, 2))
+    model = radio.ShannonCells([[0, 0.5], [1, 0.5], [0.5, 1], [0.5, 0], [0.5, 0.5]][:sites], noise=1.0)
+    problem = discretise(model, contclass.Traffic(places[:7]), places[6:])
+    return problem.walker(0.3), problem.sweeper
+
+
+@pytest.mark.parametrize("sites", [2, 3, 5])
 @pytest.mark.parametrize("tagged", [False, True])
 def test_gaps_swept_in_one_call_are_those_swept_one_by_one(sites, tagged, monkeypatch):
-    places = np.random.default_rng(sites).random((9, 2))
-    model = radio.ShannonCells([[0, 0.5], [1, 0.5], [0.5, 1]][:sites], noise=1.0)
-    gaps = Gaps(discretise(model, contclass.Traffic(places[:7]), places[6:]).walker(0.3), 6, tagged)
-    together = gaps.sums((0, 0), 0, 40)
-    monkeypatch.setattr(type(gaps.walker), "add_samples", Walker.add_samples)
-    np.testing.assert_allclose(together, gaps.sums((0, 0), 0, 40), rtol=1e-4)
+    gaps = Gaps(walker_on_points(sites)[0], 6, tagged)
+    together = gaps.sums((0, 0), 0, 20)
+    monkeypatch.setattr(samples, "_BATCH", 1)
+    monkeypatch.setattr(samples, "_MOST_STATES", 1)
+    np.testing.assert_allclose(together, gaps.sums((0, 0), 0, 20), rtol=1e-9)
     assert np.all(together[0] >= together[1] * (1 - 1e-4)) and together[0].sum() > together[1].sum()
+
+
+@pytest.mark.parametrize("sites, doubting", [(2, False), (3, False), (5, False), (3, True)])
+def test_lattices_hold_the_recursion_that_highs_gives(sites, doubting, monkeypatch):
+    if doubting:  # the simplex proves nothing for three flows
+        simplex, cells = lattice.simplex, lattice._cells.py_func
+        monkeypatch.setattr(lattice, "simplex", lambda *given: np.nan if given[2] == 3 else simplex(*given))
+        monkeypatch.setattr(lattice, "_count_up", lattice._count_up.py_func)
+        monkeypatch.setattr(lattice, "_cells", cells)
+    walker, sweeper = walker_on_points(sites)
+    points, counts = np.array([[0, 3, 6], [5, 1, 0]]), np.array([[1, 2, 1], [2, 1, 0]])
+    lattices, values = lattice.lattices_of(points, counts, walker.tags[:2])
+    walker.balances(lattices, values)
+
+    @functools.cache
+    def phi(flows):
+        if not flows:
+            return 1.0
+        classes = sorted(set(flows))
+        cells, shares = sweeper.flows(np.array(classes))
+        below = [phi(flows[: flows.index(own)] + flows[flows.index(own) + 1 :]) for own in classes]
+        return lp.OnOffCells(np.unique(cells, return_inverse=True)[1], shares).gauge(below, "highs")
+
+    fullest = [phi(tuple(sorted(np.repeat(*own)))) for own in zip(*lattices[:2], strict=True)]
+    np.testing.assert_allclose(values[0, lattices.ends - 1], fullest, rtol=1e-7)
