@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from cellbase.checks import Floats
+from cellbase.student import STUDENT
 from cellular._points import EXACT, REPLICATES
-
-_STUDENT = 2.365  # the 97.5 % point for 7 degrees of freedom
 
 
 def half_width(shifts: Floats) -> Floats:
     """The 95 % error of a figure, from its shifts."""
-    return _STUDENT * np.std(shifts[:-1], axis=0, ddof=1) / np.sqrt(REPLICATES) + np.abs(shifts[-1])
+    spread = np.std(shifts[:-1], axis=0, ddof=1) / np.sqrt(REPLICATES)
+    return STUDENT[REPLICATES] * spread + np.abs(shifts[-1])
 
 
 def summed(parts: Floats) -> tuple[Floats, Floats]:

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cellbase.checks import Floats, Ints
+from cellbase.student import STUDENT
 from contclass._traffic import Traffic
 from contclass.models import cell_shares, has_some_rates
 
 OTHER_GRIDS = range(1, 9)
-_STUDENT = 2.365  # the 97.5 % point for 7 degrees of freedom
 
 _LINE_NODES = 2**13
 _NODES = 2**14
@@ -108,4 +108,4 @@ def drift(own: Floats | float, others: Any) -> Floats:
     if not len(others):
         return np.zeros_like(own)
     spread = np.std(others, axis=0, ddof=1) / np.sqrt(len(others))
-    return np.abs(own - np.mean(others, axis=0)) + _STUDENT * spread
+    return np.abs(own - np.mean(others, axis=0)) + STUDENT[len(OTHER_GRIDS)] * spread

@@ -56,8 +56,7 @@ class Programme:
         missed = 0.0
         if grids.thinned:  # what new prices gain on these nodes is about what the old ones lack on the others
             gap = self._solve(self._modes)
-            missed = abs(self.prices @ self.nodes.times / own[0].sum() - 1)
-        self.capacity = 1 / float(self.prices @ self.nodes.times)
+            missed = abs(1 / (self.capacity * own[0].sum()) - 1)
         spread = float(drift(own[0].sum(), [load[0].sum() for load in elsewhere]))
         self.capacity_error = self.capacity * spread + missed + gap
         self.load_error = float(np.max(drift(own, elsewhere) / own.max(axis=1, keepdims=True))) + gap
@@ -108,7 +107,6 @@ class Programme:
         """
         self._match(self._by_row(self.rows(cells), times, prices))
         self._solve(self._modes)
-        self.capacity = 1 / float(self.prices @ self.nodes.times)
 
     def regret(self, traffic: Traffic) -> float:
         """The share of its load that other nodes of the same traffic lack at these rents, against its own.
@@ -140,6 +138,7 @@ class Programme:
     def _solve(self, known: Ints | None) -> float:
         cells, shares, _ = self.nodes
         self.prices, gap = optimal_prices(*self.nodes, known)
+        self.capacity = 1 / float(self.prices @ self.nodes.times)
         paid = rents_paid(self.prices, cells, shares)
         worth = paid.sum(axis=0)
         self.free = np.maximum(1 - worth + np.vstack([paid, 0 * worth]), 0)

@@ -12,9 +12,9 @@ import numpy as np
 
 from cellbase.checks import Floats
 from cellbase.pool import Pool, Task
+from cellbase.student import STUDENT
 
 REPLICATES = 16
-_STUDENT = 2.131  # the 97.5 % point for 15 degrees of freedom
 
 _BLOCK_SECONDS = (0.03, 0.3)
 _MOST_SAMPLES = 2**26  # of one replicate
@@ -68,7 +68,7 @@ class Rung:
 
 def squared_error(resampled: Floats) -> Floats:
     """The square of the jackknife's 95 % half-width, from a statistic of resampled totals."""
-    return _STUDENT**2 * (REPLICATES - 1) * resampled.var(axis=0)
+    return STUDENT[REPLICATES] ** 2 * (REPLICATES - 1) * resampled.var(axis=0)
 
 
 @dataclass
