@@ -1,6 +1,7 @@
 """Growth paths: close to capacity, with many cells, and against the heavy-traffic formula.
 
-Name some of the parts to run only those: solver, demo, two, seven, nine, twelve, exponents, smooth.
+Name some of the parts to run only those: solver, demo, two, seven, nine, twelve, large_map, exponents,
+smooth.
 """
 
 import json
@@ -33,6 +34,8 @@ from lp.batch import batch
 
 HERE = Path(__file__).parent
 DATA = HERE.parent / "tests" / "data"
+SECTORS = {"kind": "cellular", "sectors": 3, "penetration_loss_db": 20, "shadowing_db": 0}
+THREE_SITES = [[0.0, 0.0], [500, 0], [250, 433]]
 # The command itself, and then its processor time, which a busy machine disturbs less than the clock's.
 COMMAND = (
     "import atexit, runpy, time; atexit.register(lambda: print(time.process_time())); "
@@ -99,7 +102,7 @@ def seven() -> None:
 def sectors(sites: list[list[float]], load: float, budget_s: float, most_s: float | None) -> None:
     """One cluster of three-sector sites."""
     cells = 3 * len(sites)
-    model = {"kind": "cellular", "sites": sites, "sectors": 3, "penetration_loss_db": 20, "shadowing_db": 0}
+    model = SECTORS | {"sites": sites}
     study = {
         "schemes": ["coordinated"],
         "clusters": "interference",
@@ -119,11 +122,26 @@ def sectors(sites: list[list[float]], load: float, budget_s: float, most_s: floa
 
 
 def nine() -> None:
-    sectors([[0, 0], [500, 0], [250, 433]], 0.9, 560, 300)
+    sectors(THREE_SITES, 0.9, 400, 300)
 
 
 def twelve() -> None:
-    sectors([[0, 0], [500, 0], [250, 433], [750, 433]], 0.6, 120, None)
+    sectors([*THREE_SITES, [750, 433]], 0.6, 120, None)
+
+
+def large_map() -> None:
+    """Nine cells: a path, which is interpolated as maps are, against positions on it."""
+    ends = np.array([[-100, -50], [550, 400]])
+    model = SECTORS | {"sites": THREE_SITES}
+    study = {"schemes": ["coordinated"], "clusters": "interference", "cluster_size": 9, "tolerance": 0.02}
+    capacity = cellfair.run({"model": model, "study": study | {"traffic_mbps": [0]}}).capacity.item()
+    study |= {"path_m": ends.tolist(), "positions_m": np.linspace(*ends, 21).tolist(), "budget_s": 240}
+    result = cellfair.run(
+        {"model": model, "study": study | {"traffic_mbps": [0.6 * capacity, 0.9 * capacity]}}
+    )
+    misses = 100 * (result.path_throughput.values[0, :, ::10] / result.throughput.values[0] - 1)
+    for load, miss in zip((0.6, 0.9), misses, strict=True):
+        show(f"map of nine cells at load {load}: rms error", np.mean(miss**2) ** 0.5, "%")
 
 
 def exponents() -> None:
@@ -186,6 +204,6 @@ def smooth() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", lp.AccuracyWarning)
-    for part in solver, demo, two, seven, nine, twelve, exponents, smooth:
+    for part in solver, demo, two, seven, nine, twelve, large_map, exponents, smooth:
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

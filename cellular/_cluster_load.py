@@ -13,7 +13,8 @@ from contclass import Traffic
 from contclass.programme import Programme
 from radio.network import Cluster
 
-_NODES_IN_ALL = 4096  # of a cluster with over seven cells, whose every node has thousands of modes
+_SMALL = 7  # cells
+_NODES_IN_ALL = 4096  # of a larger cluster, whose every node has thousands of modes
 _BANDS = 24
 _OF_REGRET = 0.6  # against far finer programmes, the error was 0.3 to 0.6 of the regret
 _FREE = 1e-3  # a price below this counts as zero
@@ -29,7 +30,7 @@ class ClusterLoad:
     def __init__(
         self, case: Case, joined: Joined, members: Ints, points: Ints, activity: Floats | float, nodes: int
     ) -> None:
-        self.members, self.is_large = members, len(members) > 7
+        self.members, self.is_large = members, len(members) > _SMALL
         self._nodes = min(nodes, _NODES_IN_ALL // len(members)) if self.is_large else nodes
         self._model = Cluster(joined.points[points], case.carrier, members, activity)
         traffic = points[np.isin(points, joined.indices["traffic"], kind="table")]
@@ -50,6 +51,12 @@ class ClusterLoad:
     def programme(self) -> Programme:
         """The capacity programme."""
         return self._solved[0]
+
+    @property
+    def prices(self) -> Floats:
+        """Each point's price at capacity, for each unit of time at its rate alone."""
+        others = np.arange(len(self.weights), len(self.cells))
+        return np.append(self._solved[1], self.programme.prices_at(others) if len(others) else [])
 
     @functools.cached_property
     def priced(self) -> tuple[Floats, Floats]:

@@ -1,7 +1,7 @@
 """The throughput at all points of one cluster, under balanced fairness.
 
 The series gives the slow-down of a flow at the positions and at a few anchors in each cell. Elsewhere it is
-interpolated in one number, the exposure: how much of its rate a point loses to the cluster's other cells.
+interpolated.
 """
 
 from dataclasses import replace
@@ -11,13 +11,13 @@ import numpy as np
 
 from cellbase.checks import Floats, Ints
 from cellular._cluster_load import ClusterLoad
+from cellular._cluster_map import Interpolation
 from cellular._scheme import Accuracy
 from cellular._shifts import half_width
 from contclass.estimate import mix_of, sum_until
 from contclass.problem import Problem
 from discclass.paths.rungs import Effort
 
-_ANCHORS = 5  # in each cell
 _FOLLOWED = 16  # flows up to which the paths of a large cluster follow its many anchors
 _MAP_SECONDS = 20  # the most that the anchors of a large cluster get
 _MAP_TOLERANCE = 0.02  # the interpolation is no better
@@ -71,7 +71,7 @@ def answers_of(
         nothing = np.zeros((2, 1 + len(positions))), np.zeros(0)
         return [answer(i, None, 0, *nothing) for i in range(len(loads))], 0
 
-    shares, budget, fit = loads * stable, accuracy.budget_s, _Interpolation(cluster)
+    shares, budget, fit = loads * stable, accuracy.budget_s, Interpolation(cluster)
     followed, for_map = (
         (_FOLLOWED, min(budget / 12, _MAP_SECONDS)) if cluster.is_large else (np.inf, budget / 3)
     )
@@ -80,7 +80,7 @@ def answers_of(
     mean, exact, exact_errors = sums[0], sums[:0], errors[:, :1]
 
     top = int(shares.argmax())
-    first = answer(top, fit(sums[1:, top])[0], mean[top], errors, np.zeros(0))
+    first = answer(top, fit(sums[1:, top], shares[top])[0], mean[top], errors, np.zeros(0))
     of_mean = first.delay_shifts @ first.delays / max(first.delays.sum(), 1e-300)
     of_points = half_width(np.column_stack([of_mean, first.user_shifts[:, cluster.cells[positions]]])).max()
     tolerance = _left(accuracy.tolerance, of_points)
@@ -93,7 +93,7 @@ def answers_of(
         mean, exact, exact_errors, spent = again[0], again[1:rows], exact_errors[:, :rows], spent + more
     answers = []
     for i in range(len(loads)):
-        fitted, misfits = fit(sums[1:, i])
+        fitted, misfits = fit(sums[1:, i], shares[i])
         fitted[positions] = exact[:, i]
         # Leaving anchors out does not show what those of a cell have in common.
         excess = max(np.mean(errors[0, 1:, i] ** 2) - exact_errors[0, 0, i] ** 2, 0) * cluster.is_large
@@ -105,36 +105,6 @@ def _left(tolerance: float, of_points: float) -> float:
     """What the points' error leaves to the series. It adds in squares to most of the series' own."""
     left = tolerance / (1 + tolerance) - of_points * min(1.4 * of_points / tolerance, 1)
     return max(left, 0.6 * tolerance)
-
-
-class _Interpolation:
-    """The `anchors` of a cluster: in each cell, points evenly spaced in exposure, in rising order."""
-
-    def __init__(self, cluster: ClusterLoad) -> None:
-        # The loss to each other cell, which rules in light traffic, plus the loss to all of them.
-        busy = cluster.works / cluster.most_work
-        self._exposure = busy @ cluster.losses + busy.mean() * (1 - cluster.together / cluster.alone)
-        self._cells = cluster.cells
-        self.anchors = np.concatenate([self._in_cell(cell) for cell in np.unique(self._cells)])
-
-    def __call__(self, at_anchors: Floats) -> tuple[Floats, Floats]:
-        """The values at all points, and the relative misfits of anchors that are left out in turn."""
-        values, misfits = np.empty(len(self._cells)), []
-        for cell in np.unique(self._cells[self.anchors]):
-            own, points = self._cells[self.anchors] == cell, self._cells == cell
-            x, y = self._exposure[self.anchors[own]], at_anchors[own]
-            values[points] = np.interp(self._exposure[points], x, y)
-            misfits += [
-                np.interp(x[i], x[i - 1 :: 2], y[i - 1 :: 2]) / y[i] - 1 for i in range(1, len(x) - 1)
-            ]
-        return values, np.array(misfits)
-
-    def _in_cell(self, cell: int) -> Ints:
-        points = np.flatnonzero(self._cells == cell)
-        values, firsts = np.unique(self._exposure[points], return_index=True)
-        least, most = np.quantile(self._exposure[points], [0.002, 0.998])
-        wanted = np.linspace(least, most, _ANCHORS)
-        return points[firsts[np.unique(np.searchsorted(values, wanted).clip(max=len(values) - 1))]]
 
 
 def _summed(

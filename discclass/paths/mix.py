@@ -41,7 +41,7 @@ class Mix:
     """The sampled series of a walker's model. No gap is continued below the order `exact_to`.
 
     `sweeps` may be samples of Phi itself at the lowest orders, whose totals `swept` turns into terms. Paths
-    longer than `followed_to` only guess at the tags, which is far cheaper, but leaves an error uncounted.
+    longer than `followed_to` only guess at the tags, which is far cheaper, but adds a doubt.
     The gap of the exponent may grow by at least `erratic` past the orders that were swept.
     """
 
@@ -126,7 +126,9 @@ class Mix:
     def _part(self, family: int, marks: Ints, left_out: Rung | None = None, variant: Any = 0) -> Any:
         totals = [rung.total(rung is left_out) for rung in self._families[family]]
         if family == _PATHS:
-            return with_tail(pooled(totals, len(self._walker.tags)), marks, self._limit, variant or (0, 0))
+            exponent, slopes, guesses = variant or (0, 0, 0)
+            terms = pooled(totals, len(self._walker.tags), guesses)
+            return with_tail(terms, marks, self._limit, (exponent, slopes))
         if family == _EXACT:
             return self._swept(totals) if self._swept and totals else None
         return (odds_gap if family == _ODDS_GAP else slowdown_gap)(totals, marks, variant, self._erratic)
@@ -161,8 +163,10 @@ class Mix:
             for rung in rungs
         ]
         tails, gaps = range(1, 1 + TAIL_VARIANTS), range(1, 1 + GAP_VARIANTS)
-        tail = doubt(_PATHS, [(k, 0) for k in tails]) + doubt(_PATHS, [(0, k) for k in tails])
+        tail = doubt(_PATHS, [(k, 0, 0) for k in tails]) + doubt(_PATHS, [(0, k, 0) for k in tails])
         doubts = [tail, doubt(_ODDS_GAP, gaps), doubt(_SLOWDOWN_GAP, gaps), _SPARSE * values * summed.sparse]
+        if self.length > self._followed_to:
+            doubts.append(doubt(_PATHS, [(0, 0, 1)]))
         return Estimate(values, np.array(variances), np.array(doubts))
 
     def _higher(self, family: int) -> list[Rung]:

@@ -42,12 +42,12 @@ def marks_to(last: int) -> Ints:
     return marks[marks <= last]
 
 
-def pooled(totals: Sequence[Floats], tags: int) -> Terms:
+def pooled(totals: Sequence[Floats], tags: int, variant: int = 0) -> Terms:
     """The terms of Psi from the sums of paths of several lengths, as `kernels.walk` gives them.
 
     Each step of the odds comes from all paths that made it. So do the guessed prices of the tags, which the
-    paths that followed the tags turn into slowdowns. Past the longest of those, the guesses are taken to come
-    right as the root of the order.
+    paths that followed the tags turn into slowdowns. Past the longest of those, the slowdown among n flows
+    is taken to approach n + 1 times the guess, as the root of the order; in the variant it comes no nearer.
     """
     size = max(total.shape[-1] for total in totals)
     marks, followed = (
@@ -60,7 +60,9 @@ def pooled(totals: Sequence[Floats], tags: int) -> Terms:
     guessed = _ratios(totals, slice(1, 1 + tags), slice(1), marks)
     factors = _ratios(followed, slice(1 + tags, None), slice(1, 1 + tags), marks)
     if (known := factors.shape[-1]) < size:
-        factors = joined(factors, 1 + (factors[..., -1:] - 1) * np.sqrt(marks[known - 1] / marks[known:]))
+        last, later = marks[known - 1], marks[known:]
+        misfit = factors[..., -1:] / (last + 1) - 1
+        factors = joined(factors, (later + 1) * (1 + misfit * (last / later) ** (0.5, 0)[variant]))
     return Terms(log_odds, guessed * factors)
 
 

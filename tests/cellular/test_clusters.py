@@ -72,3 +72,16 @@ def test_traffic_that_only_coordination_carries_gets_more_points():
     )
     assert found.throughput_shifts.std() < first.throughput_shifts.std() / 2
     assert found.capacity_error < 0.002 * found.capacity
+
+
+@pytest.mark.parametrize("large", [False, True])
+def test_the_map_agrees_with_positions_up_to_heavy_load(large, monkeypatch):
+    """A large cluster follows its anchors only along short paths, far shorter than these loads need."""
+    if large:
+        monkeypatch.setattr("cellular._cluster_load._SMALL", 1)
+    network, ends = pair(), np.array([[-150, -100], [550, 200]])
+    study = {"schemes": ["coordinated"], "tolerance": 0.03, "budget_s": 6}
+    capacity = cellular.evaluate(network, traffic_mbps=[0], **study).capacity.item()
+    places = {"path_m": ends, "positions_m": np.linspace(*ends, 21)}
+    result = cellular.evaluate(network, traffic_mbps=capacity * np.array([0.5, 0.97]), **places, **study)
+    np.testing.assert_allclose(result.path_throughput[..., ::10], result.throughput, rtol=0.08)

@@ -16,7 +16,7 @@ from discclass.network import as_network
 from discclass.paths import lattice, samples
 from discclass.paths.sources import Gaps
 from discclass.paths.sums import Sums
-from discclass.paths.terms import Terms, marks_to, with_tail
+from discclass.paths.terms import Terms, marks_to, pooled, with_tail
 from lp.batch import batch
 
 TRIANGLE = discclass.from_routes([1, 1.2, 0.9], [[0, 1], [1, 2], [0, 2]])
@@ -169,3 +169,11 @@ def test_lattices_hold_the_recursion_that_highs_gives(sites, doubting, monkeypat
 
     fullest = [phi(tuple(sorted(np.repeat(*own)))) for own in zip(*lattices[:2], strict=True)]
     np.testing.assert_allclose(values[0, lattices.ends - 1], fullest, rtol=1e-7)
+
+
+def test_past_the_followed_paths_a_slowdown_grows_with_the_flows():
+    """Every price is 0.3, so a flow among n others is slowed down 0.3 (n + 1) times; 20 % more at order 8."""
+    long, short = np.outer([1, 0.3], np.ones(33)), np.outer([1, 0.3, 0.3 * 1.2], np.ones(9))
+    short[2] *= np.arange(1, 10)
+    fading, lasting = (pooled([long, short], 1, variant).slowdowns[0, 32] for variant in (0, 1))
+    np.testing.assert_allclose([fading, lasting], [0.3 * 33 * 1.1, 0.3 * 33 * 1.2])
