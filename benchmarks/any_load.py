@@ -122,7 +122,7 @@ def sectors(sites: list[list[float]], load: float, budget_s: float, most_s: floa
 
 
 def nine() -> None:
-    sectors(THREE_SITES, 0.9, 400, 300)
+    sectors(THREE_SITES, 0.9, 560, 300)
 
 
 def twelve() -> None:

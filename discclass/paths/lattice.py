@@ -38,13 +38,13 @@ class Lattices(NamedTuple):
     def one_by_one(self) -> Iterator[tuple[Ints, "Lattices"]]:
         """For each lattice, the points that have flows, and itself on a table of only those."""
         for k, used in enumerate(self.counts > 0):
-            parts = (part[k, used][None] for part in (self.counts, self.strides, self.flows))
-            counts, strides, flows = parts
-            numbers, span = np.arange(counts.size)[None], slice(k, k + 1)
-            yield (
-                self.points[k, used],
-                Lattices(numbers, counts, strides, flows, self.starts[span], self.ends[span]),
-            )
+            counts, strides, flows = (part[k, used][None] for part in (self.counts, self.strides, self.flows))
+            span = self.starts[k : k + 1], self.ends[k : k + 1]
+            yield self.points[k, used], Lattices(np.arange(counts.size)[None], counts, strides, flows, *span)
+
+    def counted(self) -> "Lattices":
+        """A copy for a kernel, which counts up in `flows` and `starts`."""
+        return self._replace(flows=self.flows.copy(), starts=self.starts.copy())
 
 
 def lattices_of(points: Ints, counts: Ints, tags: Ints) -> tuple[Lattices, Floats]:
@@ -53,22 +53,27 @@ def lattices_of(points: Ints, counts: Ints, tags: Ints) -> tuple[Lattices, Float
     Also returns `values[Phi or Psi, state]`, with only the empty states filled. They run by sample, then by
     lattice, and then by index.
     """
-    rows, samples = np.arange(1 + len(tags)), len(points)
+    rows, (samples, classes) = np.arange(1 + len(tags)), points.shape
     strides = np.cumprod(np.column_stack([np.ones(samples, np.int64), counts + 1]), axis=1)
-    sizes = strides[:, -1:]
+    sizes, tagged = strides[:, -1:], rows > 0
     ends = np.cumsum(np.repeat(sizes, len(rows))).reshape(samples, -1)
-    parts = np.empty((4, samples, len(rows), counts.shape[1] + 1), np.int64)
-    for part, own, of_tag in zip(
-        parts,
-        (points[:, None], counts[:, None], strides[:, None, :-1], counts[:, None] * (rows[:, None] > 0)),
-        (np.append(0, tags), rows > 0, rows * sizes, 0),
-        strict=True,
-    ):
-        part[..., :-1], part[..., -1] = own, of_tag
+
+    def by_lattice(of_classes: Ints, of_tag: Ints | int) -> Ints:
+        """The tagged flow is one more class, the last."""
+        whole = np.empty((samples, len(rows), classes + 1), np.int64)
+        whole[..., :-1], whole[..., -1] = of_classes, of_tag
+        return whole.reshape(-1, classes + 1)
+
     values = np.empty((2, ends[-1, -1]))
     values[:, (ends - sizes)[:, 0]] = 1
-    at, most, apart, before = parts.reshape(4, ends.size, -1)
-    return Lattices(at, most, apart, before, (ends - sizes + (rows == 0)).ravel(), ends.ravel()), values
+    return Lattices(
+        points=by_lattice(points[:, None], np.append(0, tags)),
+        counts=by_lattice(counts[:, None], np.minimum(rows, 1)),
+        strides=by_lattice(strides[:, None, :-1], rows * sizes),
+        flows=by_lattice(counts[:, None] * tagged[:, None], 0),
+        starts=(ends - sizes + ~tagged).ravel(),
+        ends=ends.ravel(),
+    ), values
 
 
 @kernel(_nrt=False, forceinline=True)
@@ -83,9 +88,9 @@ def _count_up(flows: Ints, counts: Ints) -> int:
 
 def fill_cells(cells: Ints, shares: Floats, lattices: Lattices, values: Floats) -> None:
     """Phi for points in cells, with `shares[point, mode]`. Where the simplex is in doubt, HiGHS gives it."""
-    points, counts, strides, flows, starts, ends = lattices
-    by_cell, flows, starts = cells[points].argsort(axis=1, kind="stable"), flows.copy(), starts.copy()
-    while (k := _cells(cells, shares, by_cell, points, counts, strides, flows, starts, ends, values)) >= 0:
+    points, _, strides, flows, starts, _ = lattices = lattices.counted()
+    by_cell = cells[points].argsort(axis=1, kind="stable")
+    while (k := _cells(cells, shares, by_cell, lattices, values)) >= 0:
         present = points[k, flows[k] > 0]
         region = OnOffCells(np.unique(cells[present], return_inverse=True)[1], shares[present])
         values[starts[k]] = region.gauge(values[starts[k] - strides[k, flows[k] > 0]], "highs")
@@ -93,19 +98,9 @@ def fill_cells(cells: Ints, shares: Floats, lattices: Lattices, values: Floats) 
 
 
 @kernel
-def _cells(
-    cells: Ints,
-    shares: Floats,
-    by_cell: Ints,
-    points: Ints,
-    counts: Ints,
-    strides: Ints,
-    flows: Ints,
-    starts: Ints,
-    ends: Ints,
-    values: Floats,
-) -> int:
-    """Moves `starts` and `flows` on as it goes. Returns the lattice whose next state is in doubt, or -1."""
+def _cells(cells: Ints, shares: Floats, by_cell: Ints, lattices: Lattices, values: Floats) -> int:
+    """Goes on from where it last stopped. Returns the lattice whose next state is in doubt, or -1."""
+    points, counts, strides, flows, starts, ends = lattices
     floats, ints = workspace(points.shape[1], shares.shape[1])
     for k in range(len(points)):
         for index in range(starts[k], ends[k]):
@@ -132,21 +127,12 @@ def fill_pair(pair: Pair, lattices: Lattices, values: Floats) -> None:
 
 def fill_links(usage: Floats, lattices: Lattices, values: Floats) -> None:
     """Phi for flows that take `usage[lattice, class, link]` of the links when alone, and can go no faster."""
-    _, counts, strides, flows, starts, ends = lattices
-    _links(usage, np.empty(usage.shape[2]), counts, strides, flows.copy(), starts, ends, values)
+    _links(usage, np.empty(usage.shape[2]), lattices.counted(), values)
 
 
 @kernel(_nrt=False)
-def _links(
-    usage: Floats,
-    loads: Floats,
-    counts: Ints,
-    strides: Ints,
-    flows: Ints,
-    starts: Ints,
-    ends: Ints,
-    values: Floats,
-) -> None:
+def _links(usage: Floats, loads: Floats, lattices: Lattices, values: Floats) -> None:
+    _, counts, strides, flows, starts, ends = lattices
     for k in range(len(usage)):
         for index in range(starts[k], ends[k]):
             _count_up(flows[k], counts[k])
@@ -166,9 +152,8 @@ def _links(
 
 def fill_lower(model: tuple[Any, Any, Any], room: int, lattices: Lattices, values: Floats) -> None:
     """Psi, by a `walkers.Solver`."""
-    points, counts, strides, flows, starts, ends = lattices
-    states = new_states(points.shape[1] + 1, room)
-    if not _lower(*model, states, points, counts, strides, flows.copy(), starts, ends, values):
+    states = new_states(lattices.points.shape[1] + 1, room)
+    if not _lower(*model, states, lattices.counted(), values):
         raise InputError(NOT_FOUND)
 
 
@@ -178,15 +163,11 @@ def _lower(
     cells: Cells | None,
     links: Links | None,
     states: tuple[np.ndarray, Floats],
-    points: Ints,
-    counts: Ints,
-    strides: Ints,
-    flows: Ints,
-    starts: Ints,
-    ends: Ints,
+    lattices: Lattices,
     values: Floats,
 ) -> bool:
     """`states[i]` holds the latest schedule whose first class is i; the last is empty."""
+    points, counts, strides, flows, starts, ends = lattices
     classes = points.shape[1]
     for k in range(len(points)):
         for index in range(starts[k], ends[k]):

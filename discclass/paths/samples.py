@@ -42,9 +42,8 @@ def _classes(trail: Ints) -> tuple[Ints, Ints]:
     ranks = np.cumsum(np.diff(trail, axis=1, prepend=trail[:, :1]) > 0, axis=1)
     points = np.zeros((len(trail), ranks.max() + 1), np.int64)
     points[paths, ranks] = trail
-    return points, np.bincount((paths * points.shape[1] + ranks).ravel(), None, points.size).reshape(
-        points.shape
-    )
+    counts = np.bincount((paths * points.shape[1] + ranks).ravel(), minlength=points.size)
+    return points, counts.reshape(points.shape)
 
 
 @kernel(_nrt=False)

@@ -4,24 +4,8 @@ import numpy as np
 
 from cellbase.jit import kernel
 from cellbase.lanes import LANES, across, load, spread, store, zeros
-from lp.fair._turns import (
-    close_slot,
-    end_visits,
-    move_stays,
-)
-from lp.fair.state import (
-    ENTRIES,
-    FLOWS,
-    GUEST,
-    LENGTH,
-    MASS,
-    SIZES,
-    SLOTS,
-    STAY,
-    VISITS,
-    State,
-    newton_step,
-)
+from lp.fair._turns import close_slot, end_visits, move_stays
+from lp.fair.state import ENTRIES, FLOWS, GUEST, LENGTH, MASS, SIZES, SLOTS, STAY, VISITS, State, newton_step
 from lp.fair.workspace import (
     CHANGE,
     EXCESS,

@@ -8,22 +8,8 @@ import numpy as np
 
 from cellbase.jit import kernel
 from cellbase.lanes import LANES, load, spread, store
-from lp.fair._turns import (
-    move_stays,
-)
-from lp.fair.state import (
-    ENTRIES,
-    GUEST,
-    HOLDER,
-    MASS,
-    SHARE,
-    SIZES,
-    SLOTS,
-    TURN,
-    VISITS,
-    WIDTH,
-    State,
-)
+from lp.fair._turns import move_stays
+from lp.fair.state import ENTRIES, GUEST, HOLDER, MASS, SHARE, SIZES, SLOTS, TURN, VISITS, WIDTH, State
 from lp.fair.workspace import (
     DEGREE,
     HOST,
@@ -49,7 +35,7 @@ def _pluck_leaves(state: State, marks: np.ndarray) -> None:
     entries = ints[SIZES, ENTRIES]
     for entry in range(entries):
         marks[DEGREE, entry] = marks[LINK, entry] = marks[PARENT, entry] = 0
-    for visit in range(ints[SIZES, VISITS]):  # a leaf's one visit and neighbour are left of an exclusive or
+    for visit in range(ints[SIZES, VISITS]):  # a leaf's one visit and neighbour remain from an exclusive or
         guest, host = ints[GUEST, visit], ints[HOLDER, ints[TURN, visit]]
         marks[HOST, visit], marks[SLOT, visit] = host, ints[TURN, visit] // ints[SIZES, WIDTH]
         marks[DEGREE, guest] += 1
@@ -119,7 +105,7 @@ def push_round(state: State, work: Workspace) -> None:
         marks[SLOT, visit] = own = ints[TURN, visit] // ints[SIZES, WIDTH]
         sums[SLOPE, visit] = steps[own] = 0.0
     flow = 2 * sums[WEIGHT, host] * work.held[host, slot]
-    sums[SLOPE, new] = 2.0
+    sums[SLOPE, new] = 2.0  # longer than any slot, so something blocks
     for entry in (ints[GUEST, new], host):  # where both ways to the root are one, they cancel
         while marks[DEGREE, entry]:
             visit = marks[LINK, entry]

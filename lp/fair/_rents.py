@@ -5,20 +5,8 @@ import numpy as np
 from cellbase.checks import Ints
 from cellbase.jit import kernel
 from cellbase.lanes import SINGLE_LANES, larger, load, spread, store
-from lp.fair.state import (
-    ENTRIES,
-    MODE,
-    POINT,
-    PRICE,
-    SIZES,
-    SLOTS,
-    WIDTH,
-    State,
-)
-from lp.fair.workspace import (
-    BY_CELL,
-    FIRST,
-)
+from lp.fair.state import ENTRIES, MODE, POINT, PRICE, SIZES, SLOTS, WIDTH, State
+from lp.fair.workspace import BY_CELL, FIRST
 
 
 @kernel(_nrt=False)
@@ -42,27 +30,22 @@ def price_modes(state: State, table: np.ndarray, marks: np.ndarray, rents: np.nd
     """The most that a flow of each cell pays for each mode. Returns the mode with the largest sum."""
     ints, floats = state
     width, blocks, none = ints[SIZES, WIDTH], np.uintp(table.shape[1] // SINGLE_LANES), spread(np.float32(0))
+    sums = width * blocks
     for block in range(blocks):
-        store(rents, width * blocks + block, none)
+        store(rents, sums + block, none)
     for cell in range(width):
-        first, end = marks[FIRST, cell], marks[FIRST, cell + 1]
+        own, end = cell * blocks, marks[FIRST, cell + 1]
         for block in range(blocks):
-            store(rents, cell * blocks + block, none)
-        for k in range(first, end, np.uint32(2)):
+            store(rents, own + block, none)
+        for k in range(marks[FIRST, cell], end, np.uint32(2)):  # two entries at a time halve the stores
             one, other = marks[BY_CELL, k], marks[BY_CELL, np.uint32(min(k + 1, end - 1))]
             rows = ints[POINT, one] * blocks, ints[POINT, other] * blocks
             prices = spread(np.float32(floats[PRICE, one])), spread(np.float32(floats[PRICE, other]))
             for block in range(blocks):
-                bid = larger(
-                    load(table, rows[0] + block) * prices[0], load(table, rows[1] + block) * prices[1]
-                )
-                store(rents, cell * blocks + block, larger(load(rents, cell * blocks + block), bid))
+                bids = load(table, rows[0] + block) * prices[0], load(table, rows[1] + block) * prices[1]
+                store(rents, own + block, larger(load(rents, own + block), larger(bids[0], bids[1])))
         for block in range(blocks):
-            store(
-                rents,
-                width * blocks + block,
-                load(rents, width * blocks + block) + load(rents, cell * blocks + block),
-            )
+            store(rents, sums + block, load(rents, sums + block) + load(rents, own + block))
     total, most, chosen = rents[width], np.int32(0), 0
     for mode in range(len(total)):  # positive floats sort as their bits do, and that loop is vectorised
         most = max(most, np.float32(total[mode]).view(np.int32))

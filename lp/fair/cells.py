@@ -13,14 +13,7 @@ from cellbase.lanes import LANES, store, zeros
 from lp.fair._advance import advance
 from lp.fair._forest import push_round, weigh_trees
 from lp.fair._rents import bidder, price_in_use, price_modes, sort_by_cell
-from lp.fair._turns import (
-    ENDED,
-    close_slot,
-    end_visits,
-    lay_out,
-    open_slot,
-    serve,
-)
+from lp.fair._turns import ENDED, close_slot, end_visits, lay_out, open_slot, serve
 from lp.fair.state import (
     ENTRIES,
     FLOWS,
@@ -40,16 +33,7 @@ from lp.fair.state import (
     State,
     entry_of,
 )
-from lp.fair.workspace import (
-    BY_CELL,
-    CHANGE,
-    FATE,
-    FIRST,
-    TREE,
-    WEIGHT,
-    WORTH,
-    Workspace,
-)
+from lp.fair.workspace import BY_CELL, CHANGE, FATE, FIRST, TREE, WEIGHT, WORTH, Workspace
 
 _ITERATIONS = 3000
 _ROUGH = 0.3  # after a step that changes no rate by more, the prices are good enough to look for gains
@@ -118,9 +102,10 @@ def remove_flow(state: State, point: int, cells: Ints, work: Workspace) -> None:
     for slot in range(np.int64(ints[SIZES, SLOTS]) - 1, -1, -1):
         holders, used = ints[HOLDER, slot * width : (slot + 1) * width], False
         for cell in range(width):
-            holders[cell] = (
-                NONE if holders[cell] == entry else entry if holders[cell] == last else holders[cell]
-            )
+            if holders[cell] == entry:
+                holders[cell] = NONE
+            elif holders[cell] == last:
+                holders[cell] = entry
             used |= holders[cell] != NONE
         if not used:
             close_slot(state, slot, work.marks, work.held)
@@ -140,7 +125,7 @@ def _let_in_guests(state: State, table: np.ndarray, work: Workspace, margin: flo
         chosen, most, anyone = slots, 0.0, marks[BY_CELL, marks[FIRST, cell]]
         for slot in range(slots):
             holder, bid = ints[HOLDER, slot * width + cell], rents[cell, ints[MODE, slot]]
-            holder = holder if holder != NONE else anyone  # who holds nothing there, then
+            holder = holder if holder != NONE else anyone  # whose rent there is 0; a branch would be slower
             rent = floats[PRICE, holder] * held[holder, slot]
             if (bid > rent * (1 + margin)) & (bid - rent > most):
                 chosen, most = slot, bid - rent
@@ -161,14 +146,13 @@ def _let_in_guests(state: State, table: np.ndarray, work: Workspace, margin: flo
 @kernel(_nrt=False, forceinline=True)
 def _let_in_mode(state: State, mode: int, table: np.ndarray, work: Workspace) -> None:
     ints, slot, held = state[0], open_slot(state, mode), work.held
-    if (slot + 1) % LANES == 0:
+    if (slot + 1) % LANES == 0:  # one more vector of each row comes into use
         for entry in range(np.int64(ints[SIZES, ENTRIES])):
             store(held, (entry * held.shape[1] + slot + 1) // LANES, zeros())
     for cell in range(np.int64(ints[SIZES, WIDTH])):
         if work.rents[cell, mode] > 0:
-            entry = ints[HOLDER, slot * ints[SIZES, WIDTH] + cell] = bidder(
-                state, cell, mode, table, work.marks
-            )
+            entry = bidder(state, cell, mode, table, work.marks)
+            ints[HOLDER, slot * ints[SIZES, WIDTH] + cell] = entry
             held[entry, slot] = table[ints[POINT, entry], mode]
 
 
