@@ -11,9 +11,7 @@ from cellular._edits import RADIO, edited, new_carriers, new_site
 from cellular._layers._layer import POLICIES, Layer
 from cellular._layers._parts import Layered
 from cellular._layers._rows import group_names
-from cellular.settings import (
-    given,
-)
+from cellular.settings import given
 from radio import propagation
 from radio.network import Cells, GainMap
 
